@@ -1,0 +1,1 @@
+"""Board platforms and demo tops."""

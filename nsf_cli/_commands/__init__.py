@@ -1,0 +1,28 @@
+"""One module for each command, with `EXAMPLE`, `add_arguments(parser)` and `run(args)`.
+
+A module imports the libraries inside `run`, so that `--help` answers at once.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+COMMANDS = {
+    "design": "design a noise transfer function and save it",
+    "import": "read a noise transfer function from a file or the catalog",
+    "build": "design, quantize, simulate, and write Verilog, VHDL and a report",
+    "simulate": "run a stimulus through a design and measure the result",
+    "verify": "check the HDL files of a build against the bit-true model",
+    "synth": "estimate area and clock rate with Yosys and nextpnr",
+    "board": "write a demo project for an FPGA board, and build it",
+    "shape": "requantize a WAV or FLAC file with the bit-true model",
+    "explore": "sweep designs, and find the best SNR for each area",
+}
+
+
+@dataclass(frozen=True)
+class Result:
+    """What a command prints: `data` with `--json`, otherwise `text`."""
+
+    data: dict[str, Any]
+    text: str
+    ok: bool = True
