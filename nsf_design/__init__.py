@@ -1,7 +1,7 @@
 """The numbers of a noise shaper: specification → NTF → quantized design → bit-true model."""
 
 from ._errors import NSFError, NSFWarning
-from ._ntf import NTF, Analysis, analyze
+from ._ntf import NTF, Analysis, analyze, design_ntf
 from ._spec import PRESETS, Band, Preset, Spec, Weighting
 
 __all__ = [
@@ -15,4 +15,5 @@ __all__ = [
     "Spec",
     "Weighting",
     "analyze",
+    "design_ntf",
 ]

@@ -117,7 +117,7 @@ def l1_norm(ntf: NTF) -> float:
 
 
 def _band_figures(spec: Spec, grid: Grid, gains_db: NDArray) -> dict[str, Any]:
-    inside = [(b.low <= grid.frequencies) & (grid.frequencies <= b.high) for b in spec.bands]
+    inside = [grid.within(band) for band in spec.bands]
     anywhere = np.any(inside, axis=0)
     depths = tuple(-float(gains_db[mask].max()) for mask in inside)
     powers = tuple(mean_power_db(gains_db, grid.weights * mask) for mask in inside)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from .._spec import Spec
+from .._spec import Band, Spec
 from .._spec.weighting import knots_hz
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
@@ -22,6 +22,10 @@ class Grid:
 
     frequencies: NDArray
     weights: NDArray
+
+    def within(self, band: Band) -> NDArray:
+        """Which points lie in a band, its edges included."""
+        return (band.low <= self.frequencies) & (self.frequencies <= band.high)
 
 
 def _root_knots(zeros: NDArray, poles: NDArray) -> NDArray:

@@ -1,0 +1,1 @@
+"""The optimiser: an objective states the problem, a form holds the unknowns, starts are raced."""

@@ -1,0 +1,217 @@
+"""Damped sequential quadratic programming on a grid that moves with the roots.
+
+Each step linearises the response in dB, on the grid and at its true maxima, and is kept only if
+the true merit improves, so a descent cannot diverge. Damping is measured as the change of the
+response, which makes it independent of the band's width and of how close the roots lie.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import solve_triangular
+from scipy.optimize import nnls
+
+from ..._spec import Spec
+from ..grid import with_maxima
+from . import objectives
+from .forms import Form
+
+#: Limits are aimed at from this far inside, so that they hold exactly in the end.
+_SAFETY_DB = 2e-4
+#: A pole is only made e times sharper if that buys this much.
+_SHARPNESS_PRICE_DB = 0.004
+#: The price of a dB of shortfall, in dB of the goal, stays in this range.
+_PRICES = (1e-3, 1e4)
+#: A descent has converged when this many steps in a row gained less than `_TOLERANCE_DB`.
+_PATIENCE = 8
+_TOLERANCE_DB = 3e-4
+_DAMPINGS = (1e-5, 1e5)
+_OWN_SCALE = 1e-2
+_LEAST_RELEVANCE_DB = -30.0
+#: The quadratic program's two levels need some curvature; this much does not slow them.
+_LEVEL_CURVATURE = 1e-2
+_DB_PER_NEPER = 20 / np.log(10)
+
+
+class Point:
+    """A form, measured."""
+
+    def __init__(self, form: Form, spec: Spec) -> None:
+        self.form, self.spec = form, spec
+        self.grid = with_maxima(form.grid(spec), form.gain_db, passes=2)
+        self.gains_db = form.gain_db(self.grid.frequencies)
+        self.problem = objectives.problem(spec, self.grid)
+        self.goals = [measure.levels(self.gains_db) for measure in self.problem.goals]
+        self.limits = [m.levels(self.gains_db) + _SAFETY_DB for m in self.problem.limits]
+        self.coefficient_slopes = []
+        if spec.max_coefficient is not None:
+            values, slopes = form.coefficients()
+            # In dB where they are too large, and linear in the coefficient everywhere.
+            size = max(abs(values).max(), spec.max_coefficient)
+            over_db = _DB_PER_NEPER * np.log(size / spec.max_coefficient) + _SAFETY_DB
+            self.limits.append(_DB_PER_NEPER * (np.r_[values, -values] / size - 1) + over_db)
+            self.coefficient_slopes.append(_DB_PER_NEPER / size * np.vstack([slopes, -slopes]))
+        self.goal_db = float(max(levels.max() for levels in self.goals))
+        self.shortfall_db = float(max([0, *(levels.max() for levels in self.limits)]))
+        self.sharpness, self.sharpness_slope = form.sharpness()
+
+    @property
+    def feasible(self) -> bool:
+        return self.shortfall_db < _SAFETY_DB * 0.9
+
+    def merit(self, price: float) -> float:
+        return self.goal_db + _SHARPNESS_PRICE_DB * self.sharpness + price * self.shortfall_db
+
+    @cached_property
+    def model(self) -> "_Model":
+        return _Model(self)
+
+
+@dataclass(frozen=True)
+class _Step:
+    form: Form
+    #: The merit that the model expects.
+    merit: float
+    #: What a dB of each limit is worth, in dB of the goal.
+    multipliers: NDArray
+
+
+class _Model:
+    """The levels at a point as linear functions of a step, in coordinates of unit damping."""
+
+    def __init__(self, point: Point) -> None:
+        self.form, self.goal_db = point.form, point.goal_db
+        self.sharpness = point.sharpness
+        gains, measures = point.gains_db, [*point.problem.goals, *point.problem.limits]
+        slopes = point.form.slopes(point.grid.frequencies)
+
+        relevance = np.max([measure.relevance_db(gains) for measure in measures], axis=0)
+        seen = slopes * 10 ** (np.maximum(relevance, _LEAST_RELEVANCE_DB) / 20)[:, None]
+        seen /= np.sqrt(len(seen))
+        own = _OWN_SCALE * point.form.own_scale(seen)
+        triangle = np.linalg.qr(np.vstack([seen, np.diag(own)]), mode="r")
+        self.basis = solve_triangular(triangle, np.eye(len(triangle)))
+        slopes = slopes @ self.basis
+
+        blocks = [measure.slopes(gains, slopes) for measure in measures]
+        blocks += [block @ self.basis for block in point.coefficient_slopes]
+        self.curvatures = [measure.curvature(gains, slopes) for measure in measures]
+        self.goal_count = len(point.goals)
+        self.block_of = np.repeat(np.arange(len(blocks)), [len(block) for block in blocks])
+        walls, wall_slopes = point.form.walls()
+        self.levels = np.concatenate([*(g - point.goal_db for g in point.goals), *point.limits])
+        self.slopes = np.vstack(blocks)
+        self.walls, self.wall_slopes = np.minimum(walls, 0), wall_slopes @ self.basis
+        self.linear = _SHARPNESS_PRICE_DB * point.sharpness_slope @ self.basis
+
+    def step(self, damping: float, price: float, multipliers: NDArray) -> _Step:
+        """Minimise goal + price·shortfall + ½ stepᵀ·hessian·step under the linear levels."""
+        n = len(self.basis)
+        curvature = np.zeros((n, n))
+        for multiplier, part in zip(multipliers, self.curvatures, strict=False):
+            curvature += multiplier * part
+        is_goal = self.block_of < self.goal_count
+        hessian = np.diag(np.r_[np.full(n, damping * (1 + price)), 1, price**2])
+        hessian[n:, n:] *= _LEVEL_CURVATURE / (1 + price)
+        hessian[:n, :n] += curvature
+        rows = np.vstack(
+            [
+                np.column_stack([self.slopes, -1.0 * is_goal, -1.0 * ~is_goal]),
+                np.pad(self.wall_slopes, ((0, 0), (0, 2))),
+                -np.eye(n + 2)[-1],
+            ]
+        )
+        bounds = -np.r_[self.levels, self.walls, 0]
+        solution, duals = _quadratic_program(hessian, np.r_[self.linear, 1, price], rows, bounds)
+        step = solution[:n]
+        levels = self.levels + self.slopes @ step
+        merit = (
+            self.goal_db
+            + levels[is_goal].max()
+            + price * levels[~is_goal].max(initial=0)
+            + _SHARPNESS_PRICE_DB * self.sharpness
+            + self.linear @ step
+            + step @ curvature @ step / 2
+        )
+        multipliers = np.bincount(self.block_of, duals[: len(self.block_of)])
+        return _Step(self.form.moved(self.basis @ step), merit, multipliers)
+
+
+def _quadratic_program(
+    hessian: NDArray, linear: NDArray, rows: NDArray, bounds: NDArray
+) -> tuple[NDArray, NDArray]:
+    """Minimise ½xᵀHx + linear·x under rows·x ≤ bounds; returns x and the multipliers.
+
+    This is Lawson and Hanson's least-distance program, solved as non-negative least squares.
+    """
+    inverse = solve_triangular(np.linalg.cholesky(hessian), np.eye(len(hessian)), lower=True)
+    center = -inverse @ linear
+    rows = rows @ inverse.T
+    lengths = np.linalg.norm(rows, axis=1) + 1e-300
+    unit = np.linalg.norm(center)
+    system = np.vstack([-rows.T, (rows @ center - bounds) / unit]) / lengths
+    target = np.eye(len(system))[-1]
+    weights, _ = nnls(system, target, maxiter=50 * len(system))
+    residual = system @ weights - target
+    scale = -unit / min(residual[-1], -1e-12)
+    return inverse.T @ (center + scale * residual[:-1]), scale * weights / lengths
+
+
+class Descent:
+    """One local search, which can be advanced a few steps at a time."""
+
+    def __init__(self, form: Form, spec: Spec) -> None:
+        self.point = Point(form, spec)
+        self.price, self.damping = 1.0, 0.1
+        self.multipliers = np.ones(len(self.point.goals) + len(self.point.limits))
+        self.gains: list[float] = []
+
+    @property
+    def converged(self) -> bool:
+        recent = self.gains[-_PATIENCE:]
+        settled = self.point.shortfall_db * self.price < 0.01 or self.price >= _PRICES[1]
+        tolerance = _TOLERANCE_DB * (1 + self.price / 10)
+        return len(recent) == _PATIENCE and sum(recent) < tolerance and settled
+
+    def _trial(self, point: Point, damping: float) -> tuple[Point, _Step]:
+        step = point.model.step(damping, self.price, self.multipliers)
+        return Point(step.form, point.spec), step
+
+    def _advance(self) -> None:
+        before = self.point.merit(self.price)
+        trial, step = self._trial(self.point, self.damping)
+        expected = max(before - step.merit, 1e-12)
+        if before - trial.merit(self.price) < 0.6 * expected:
+            # The valley is curved: a short second step returns to its floor.
+            corrected, _ = self._trial(trial, self.damping * 10)
+            trial = min(trial, corrected, key=lambda point: point.merit(self.price))
+        gain = before - trial.merit(self.price)
+        if gain > 0:
+            self.point = trial
+        factor = 0.4 if gain > 0.6 * expected else 1.0 if gain > 0.25 * expected else 4.0
+        self.damping = float(np.clip(self.damping * factor, *_DAMPINGS))
+        self.gains.append(max(gain, 0))
+        self.multipliers = step.multipliers
+        if gain > 0 or expected < _TOLERANCE_DB:
+            # An exact penalty must exceed the multipliers; much more would only shorten the steps.
+            worth = step.multipliers[len(self.point.goals) :].sum()
+            self.price = float(np.clip(max(1.5 * worth, 0.7 * self.price), *_PRICES))
+
+    def run(self, steps: int) -> "Descent":
+        for _ in range(steps):
+            if self.converged:
+                break
+            self._advance()
+        return self
+
+    def finish(self) -> Point:
+        """Remove the last trace of shortfall, with short steps."""
+        for _ in range(30):
+            if self.point.feasible:
+                break
+            self.price = min(self.price * 2, _PRICES[1])
+            self.damping = max(self.damping, 0.1)
+            self._advance()
+        return self.point
