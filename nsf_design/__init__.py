@@ -1,19 +1,39 @@
 """The numbers of a noise shaper: specification → NTF → quantized design → bit-true model."""
 
+from ._design import Design
 from ._errors import NSFError, NSFWarning
+from ._file import load, save
+from ._fixed.csd import CSD
+from ._fixed.section import SectionCoefficients
+from ._fixed.word import Word
+from ._model.model import Model, Output
 from ._ntf import NTF, Analysis, analyze, design_ntf
+from ._proof.bounds import section_words
+from ._proof.guarantees import Guarantees
+from ._quantize import quantize
 from ._spec import PRESETS, Band, Preset, Spec, Weighting
 
 __all__ = [
+    "CSD",
     "NTF",
     "PRESETS",
     "Analysis",
     "Band",
+    "Design",
+    "Guarantees",
+    "Model",
     "NSFError",
     "NSFWarning",
+    "Output",
     "Preset",
+    "SectionCoefficients",
     "Spec",
     "Weighting",
+    "Word",
     "analyze",
     "design_ntf",
+    "load",
+    "quantize",
+    "save",
+    "section_words",
 ]

@@ -1,8 +1,22 @@
 """The hardware of a noise shaper: Amaranth components, and the tools that export and check them."""
 
+from ._arithmetic.components import ConstantMultiplier, RoundTowardZero
+from ._blocks.cascade import HBlock, PBlock
+from ._blocks.quantizer import Quantizer
+from ._blocks.section import Section
+from ._shaper import NoiseShaper
+from ._sim import simulate
 from ._synth import Synthesis, synthesize
 
 __all__ = [
+    "ConstantMultiplier",
+    "HBlock",
+    "NoiseShaper",
+    "PBlock",
+    "Quantizer",
+    "RoundTowardZero",
+    "Section",
     "Synthesis",
+    "simulate",
     "synthesize",
 ]

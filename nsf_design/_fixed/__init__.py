@@ -1,0 +1,1 @@
+"""Fixed-point arithmetic as plain values: constants, words, sections and adder graphs."""

@@ -1,0 +1,1 @@
+"""The bit-true model: what the hardware computes, by integer multiplication."""

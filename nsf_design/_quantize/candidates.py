@@ -1,0 +1,83 @@
+"""Sets of constants that are checked to meet the goal."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from .._errors import NSFError
+from .._fixed.csd import CSD
+from .._fixed.section import SectionCoefficients
+from .._ntf import NTF
+from .._ntf.grid import crowded_grid
+from .._structures import STRUCTURES
+from .goal import Goal
+from .plans import Plan
+from .refit import Problem
+from .search import search
+
+#: An import whose constants have no more bits than this is in fixed point already.
+_EXACT_BITS = 16
+_MAX_COMMON_BITS = 52
+#: The work of a search at effort 1, in derivatives at one frequency for each path of the beam.
+_WORK = 2.5e6
+_MAX_WIDTH = 64
+
+
+class Constants(NamedTuple):
+    structure: str
+    sections: tuple[SectionCoefficients, ...]
+    taps: tuple[CSD, ...]
+    quantized: NTF
+
+
+class Candidates:
+    """The constants that one plan yields."""
+
+    def __init__(self, plan: Plan, goal: Goal) -> None:
+        self._plan, self._goal = plan, goal
+        ntf = goal.ntf
+        self._limits = goal.limits(crowded_grid(ntf.zeros, ntf.poles, ntf.spec))
+        self._problem = Problem(plan.form, self._limits, goal.loss_db, goal.max_pole_radius)
+
+    def searched(self, effort: float) -> Iterator[Constants]:
+        """The cheapest first, as the search judges them."""
+        if exact := self._exact():
+            yield exact
+            return
+        path = len(self._plan.form.start) ** 2 * len(self._limits.frequencies)
+        width = max(1, round(effort * self._plan.share * min(_WORK / path, _MAX_WIDTH)))
+        for values in search(self._problem, self._plan.digit_limits, width):
+            if constants := self._checked(values):
+                yield constants
+
+    def common_word(self) -> Constants | None:
+        """The textbook's way: all constants rounded to the shortest length that meets the goal.
+
+        They start from the middle of what the goal allows; the optimum itself lies on a limit.
+        """
+        centre = self._problem.centre.theta[0]
+        lengths = range(_MAX_COMMON_BITS + 1)
+        rounded = ([CSD.nearest(value, fraction_bits=n) for value in centre] for n in lengths)
+        return self._exact() or next(filter(None, map(self._checked, rounded)), None)
+
+    def _exact(self) -> Constants | None:
+        values = [CSD(value) for value in self._plan.form.start]
+        short = all(value.fraction_bits <= _EXACT_BITS for value in values)
+        return self._checked(values) if short and self._goal.is_import else None
+
+    def _checked(self, values: Sequence[CSD]) -> Constants | None:
+        structure = self._plan.structure
+        try:
+            sections, taps = self._plan.form.constants(values)
+            sections = tuple(section for section in sections if any(section.b))
+            if not sections and structure != "fir":
+                return None
+            quantized = STRUCTURES[structure].ntf(sections, taps, self._goal.ntf.spec)
+        except NSFError:  # A pole was rounded onto the unit circle, or everything to zero.
+            return None
+        if not sections:
+            taps = taps[: quantized.order]
+        return (
+            Constants(structure, sections, taps, quantized)
+            if self._goal.is_met_by(quantized)
+            else None
+        )

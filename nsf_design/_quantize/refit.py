@@ -1,0 +1,137 @@
+"""Moving the free constants of many candidates at once, to get as far inside the limits as can be.
+
+A smooth stand-in for the largest excess, Σ max(excess - threshold, 0)³, is minimised by damped
+Gauss-Newton steps.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .forms import Form, Real
+from .goal import Limits
+
+_POWER = 3
+#: The threshold, in units of the slack that the best real constants have.
+_THRESHOLD = 1.5
+#: One limit on a mean stands against this many on single points.
+_MEAN_WEIGHT = 100.0
+#: A pole may come this many times closer to the unit circle than it starts.
+_CLOSER = 4.0
+_DAMPING = 1e-3
+#: Candidates are evaluated in batches of about this many numbers, which fit the cache.
+_BATCH = 1 << 16
+
+
+@dataclass
+class Fits:
+    """Candidates: their constants, their largest excess, and the penalty with its derivatives."""
+
+    theta: Real
+    excess: Real
+    penalty: Real
+    gradient: Real
+    hessian: Real
+    #: How far a step moves the whole response; it damps the steps.
+    metric: Real
+
+    def __getitem__(self, which: NDArray) -> "Fits":
+        return Fits(*(getattr(self, field.name)[which] for field in fields(self)))
+
+    def __setitem__(self, which: NDArray, other: "Fits") -> None:
+        for field in fields(self):
+            getattr(self, field.name)[which] = getattr(other, field.name)
+
+    def curvature(self, damping: Real | float = _DAMPING) -> Real:
+        matrix = self.hessian + np.reshape(damping, (-1, 1, 1)) * self.metric
+        # A constant that has no effect, such as ω while b₂ is zero, must not make it singular.
+        ridge = 1e-11 * np.einsum("cii->ci", matrix) + 1e-9
+        return matrix + ridge[:, :, None] * np.eye(matrix.shape[-1])
+
+
+class Problem:
+    """The limits, for one form. Excesses count in units of :attr:`slack`."""
+
+    def __init__(self, form: Form, limits: Limits, loss_db: float, max_radius: float) -> None:
+        self.form, self._limits = form, limits
+        self._z = np.exp(1j * np.pi * limits.frequencies)
+        start = np.array([form.start])
+        self._least_room = form.room(start)[0][0] / _CLOSER
+        plain = [not shape.coupling for shape in form.shapes]
+        self._least_room[plain] = np.maximum(self._least_room[plain], 1 - max_radius**2)
+
+        # The slack sets the threshold, and the threshold how much slack is found.
+        self.slack = loss = 10 ** (loss_db / 20) - 1
+        self.centre = self.fit(start, form.free, 12)
+        for _ in range(6):
+            found = -self.centre.excess[0] * self.slack
+            if found > 0.8 * self.slack or self.slack < 1e-3 * loss:
+                break
+            self.slack = max(found, self.slack / 2)
+            self.centre = self.fit(self.centre.theta, form.free, 12)
+
+    def fit(self, theta: Real, free: Sequence[int], steps: int) -> Fits:
+        return self.improve(self.evaluate(theta, free), free, steps)
+
+    def improve(self, best: Fits, free: Sequence[int], steps: int) -> Fits:
+        damping = np.full(len(best.theta), _DAMPING)
+        active = np.arange(len(best.theta) if len(free) else 0)
+        for _ in range(steps):
+            now = best[active]
+            step = -np.linalg.solve(now.curvature(damping[active]), now.gradient[..., None])[..., 0]
+            worthwhile = -(step * now.gradient).sum(1) > 0.004 * now.penalty
+            active, now, step = active[worthwhile], now[worthwhile], step[worthwhile]
+            if not len(active):
+                break
+            now.theta[:, free] += step
+            trial = self.evaluate(now.theta, free)
+            better = trial.penalty < now.penalty
+            best[active[better]] = trial[better]
+            damping[active] *= np.where(better, 0.3, 30)
+        return best
+
+    def evaluate(self, theta: Real, free: Sequence[int]) -> Fits:
+        size = max(1, _BATCH // (len(self._z) * (len(free) + 2)))
+        with np.errstate(all="ignore"):  # A wild step may put a pole on the grid; it is rejected.
+            parts = [self._evaluate(theta[k : k + size], free) for k in range(0, len(theta), size)]
+        fits = Fits(theta.copy(), *map(np.concatenate, zip(*parts, strict=True)))
+        lost = ~(fits.penalty < 1e30)
+        fits.excess[lost] = fits.penalty[lost] = np.inf
+        fits.gradient[lost] = fits.hessian[lost] = fits.metric[lost] = 0
+        return fits
+
+    def _evaluate(self, theta: Real, free: Sequence[int]) -> tuple[Real, ...]:
+        limits = self._limits
+        h, slopes = self.form.response(theta, self._z, free)
+        power = h.real**2 + h.imag**2
+        half = (slopes * h.conj()[:, None]).real  # Half the derivative of the power.
+        level = np.sqrt(power + limits.floor + 1e-300)
+        means = np.sqrt(power @ limits.means.T)
+        room, room_slopes = self.form.room(theta)
+
+        rows = [half * (1 / (self.slack * np.sqrt(limits.upper)) / level)[:, None]]
+        if limits.lower is not None:
+            rows.append(rows[0] * -np.sqrt(limits.upper / limits.lower))
+        rows.append(half @ limits.means.T / (self.slack * means[:, None]))
+        rows.append(-2 * room_slopes[:, free] / self._least_room)
+        jacobian = np.concatenate(rows, axis=-1)
+        excess = np.hstack([limits.excess(power) / self.slack, 2 - 2 * room / self._least_room])
+
+        over = np.maximum(excess + _THRESHOLD, 0)
+        weight = over ** (_POWER - 2)
+        at_means = slice(
+            excess.shape[1] - room.shape[1] - means.shape[1], excess.shape[1] - room.shape[1]
+        )
+        weight[:, at_means] *= _MEAN_WEIGHT
+        pull = weight * over
+        hessian = (_POWER - 1) * (jacobian * weight[:, None]) @ jacobian.transpose(0, 2, 1)
+        metric = rows[0] @ rows[0].transpose(0, 2, 1)
+        if len(limits.means):
+            # A mean is a sum of squares, and bends in every direction.
+            density = (pull[:, at_means] / (self.slack * means)) @ limits.means
+            hessian += ((slopes * density[:, None]) @ slopes.conj().transpose(0, 2, 1)).real
+            metric *= self.slack**2
+        gradient = (jacobian @ pull[..., None])[..., 0]
+        return excess.max(1), (pull * over).sum(1) / _POWER, gradient, hessian, metric

@@ -1,0 +1,1 @@
+"""Adding, rounding and multiplying by constants."""

@@ -1,0 +1,1 @@
+"""The blocks that loops are made of."""

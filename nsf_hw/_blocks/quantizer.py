@@ -1,0 +1,81 @@
+"""The quantizer."""
+
+from dataclasses import replace
+
+from amaranth import Cat, Module
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from nsf_design import NSFError, Word
+from nsf_design._fixed.csd import ONE
+from nsf_design._fixed.word import Rounding, error_word
+
+from .._arithmetic.fixed import Fixed, low_bits, shape_of
+from .._arithmetic.sums import Sums
+
+
+class Quantizer(wiring.Component):
+    """Rounds ``v`` to the nearest whole number ``y``, and gives the error ``e = y - v``.
+
+    It is combinational, and does not clamp: ``y`` is as wide as it needs to be. So the error is at
+    most half a step, plus the dither, and a loop around it cannot wind up.
+
+    Parameters
+    ----------
+    input_word
+        The format of ``v``: plain, with at least one fraction bit.
+    dither_word
+        The range of a dither. With it there is one more input, ``w``, which is rounded in place of
+        ``v``. Drive it with ``v`` plus the dither; that adder can then sit off the critical path.
+    ties_to_even
+        Break ties to the even number instead of upward.
+    encoded
+        Leave outputs in their cheapest encoding instead of plain.
+
+    ``self.words`` gives the format of each member.
+    """
+
+    def __init__(
+        self,
+        input_word: Word,
+        *,
+        dither_word: Word | None = None,
+        ties_to_even: bool = False,
+        encoded: bool = False,
+    ) -> None:
+        if input_word != input_word.plain or input_word.fraction_bits < 1:
+            raise NSFError(f"{input_word} has nothing to round; give a plain word with a fraction")
+        self._rounding = Rounding.HALF_EVEN if ties_to_even else Rounding.HALF_UP
+        inputs = {"v": input_word}
+        if dither_word:
+            inputs["w"] = input_word + dither_word
+        whole = inputs.get("w", input_word).on_grid(0)
+        error = error_word(input_word.fraction_bits, dither_word, self._rounding)
+        self._y, self._e = replace(whole, carry=True), replace(error, negated=True)
+        self._difference = None
+        if dither_word:
+            rows = {"e": {"y": ONE, "v": -ONE}}
+            self._difference = Sums({"y": self._y, "v": input_word}, rows, {"e": error})
+        self._adders = int(bool(dither_word))
+
+        outputs = {"y": self._y, "e": self._e} if encoded else {"y": whole, "e": error}
+        self.words = inputs | outputs
+        super().__init__(
+            {name: In(shape_of(word)) for name, word in inputs.items()}
+            | {name: Out(shape_of(word)) for name, word in outputs.items()}
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        w = Fixed(self.w, self.words["w"]) if self._difference else Fixed(self.v, self.words["v"])
+        y = w.rounded(self._y, self._rounding).named(m, "whole")
+        if self._difference:
+            e = self._difference.build(m, {"y": y.value, "v": self.v})["e"]
+        else:
+            # v - y is the fraction of v, less one if v was rounded up: no adder is needed.
+            e = Fixed(Cat(low_bits(self.v, w.word.fraction_bits), y.carry).as_signed(), self._e)
+        m.d.comb += [
+            self.y.eq(y.encoded_as(self.words["y"])),
+            self.e.eq(e.encoded_as(self.words["e"])),
+        ]
+        return m
