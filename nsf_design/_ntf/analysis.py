@@ -98,22 +98,26 @@ def mean_power_db(gains_db: NDArray, weights: NDArray) -> float:
     return float(top + 10 * np.log10(mean))
 
 
+def impulse_response(sos: NDArray, pole_radius: float) -> NDArray:
+    """The impulse response, until the slowest pole has died away."""
+    from scipy.signal import sosfilt
+
+    length = (_TIME_CONSTANTS + len(sos)) / max(1 - pole_radius, 1 / _MAX_SAMPLES)
+    impulse = np.full(min(int(length), _MAX_SAMPLES) + 2 * len(sos), 1e-100)  # Subnormals are slow.
+    impulse[0] = 1
+    return sosfilt(sos.copy(), impulse)
+
+
 def l1_norm(ntf: NTF) -> float:
     """The sum of the impulse response's magnitudes."""
     if ntf.is_fir:
         return float(abs(ntf.b).sum())
-    from scipy.signal import sosfilt
-
     radius = min(abs(ntf.poles).max(), 1 - 1e-15)
-    time_constant = 1 / (1 - radius)
-    length = int(min((_TIME_CONSTANTS + ntf.order) * time_constant, _MAX_SAMPLES)) + 2 * ntf.order
-    impulse = np.full(length, 1e-100)  # Not zero: subnormal numbers are slow.
-    impulse[0] = 1
-    magnitudes = abs(sosfilt(ntf.sos.copy(), impulse))
+    magnitudes = abs(impulse_response(ntf.sos, radius))
     # By its last quarter only the slowest pole is left, so the rest is a geometric series.
-    quarter = length // 4
+    quarter = len(magnitudes) // 4
     decay = radius**quarter
-    return float(magnitudes.sum() + magnitudes[length - quarter :].sum() * decay / (1 - decay))
+    return float(magnitudes.sum() + magnitudes[-quarter:].sum() * decay / (1 - decay))
 
 
 def _band_figures(spec: Spec, grid: Grid, gains_db: NDArray) -> dict[str, Any]:

@@ -14,20 +14,28 @@ def least_gain_db(bands: Sequence[Band], depths_db: Sequence[float]) -> float:
     return max(area / (1 - sum(band.width for band in bands)), 0.0)
 
 
-def least_weighted_db(weight: NDArray, measure: NDArray, noise_gain_db: float) -> float:
-    """The least weighted noise of any NTF with this total noise gain.
+def _ideal_power(weight: NDArray, measure: NDArray) -> NDArray:
+    """c / weight, where c makes the mean of the logarithm zero."""
+    logs = np.log(weight)
+    return np.exp(measure @ logs - logs)
 
-    The optimum is |H|² = c / (weight + λ), where c makes the mean of its logarithm zero, and λ
-    sets the total. `measure` integrates over the frequencies of `weight`.
+
+def water_level(weight: NDArray, measure: NDArray, noise_gain_db: float) -> float:
+    """The λ for which |H|² = c / (weight + λ) has this total noise gain.
+
+    That shape has the least weighted noise for its total. `measure` integrates over frequency.
     """
-    weight = weight / (measure @ weight)
-    low, high = -200.0, 30.0  # The range of ln λ.
+    low, high = np.log(weight.max()) + np.array([-300.0, 30.0])
     for _ in range(40):
         middle = (low + high) / 2
-        logs = np.log(weight + np.exp(middle))
-        power = np.exp(measure @ logs - logs)
-        if 10 * np.log10(measure @ power) > noise_gain_db:
+        if 10 * np.log10(measure @ _ideal_power(weight + np.exp(middle), measure)) > noise_gain_db:
             low = middle
         else:
             high = middle
-    return float(10 * np.log10(measure @ (weight * power)))
+    return float(np.exp(middle))
+
+
+def least_weighted_db(weight: NDArray, measure: NDArray, noise_gain_db: float) -> float:
+    """The least weighted noise of any NTF with this total noise gain."""
+    power = _ideal_power(weight + water_level(weight, measure, noise_gain_db), measure)
+    return float(10 * np.log10(measure @ (weight * power) / (measure @ weight)))

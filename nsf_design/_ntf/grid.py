@@ -13,6 +13,7 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
 #: Offsets from a root's angle, in units of its distance to the circle, that sample its reach.
 _REACH = np.sinh(np.arange(-18, 19.0))
 _NARROWEST = 1e-7
+_FLANKS = np.array([-12, -4, -1, 0, 1, 4, 12]) / 100
 _ZOOM = np.linspace(0, 1, 17)
 
 
@@ -90,8 +91,17 @@ def maxima(
     return np.clip((low + high) / 2 + vertex * (high - low) / 2, low, high)
 
 
-def with_maxima(grid: Grid, gain_db: Callable[[NDArray], NDArray], passes: int = 2) -> Grid:
-    """The grid, and the true maxima of a response as further points without weight."""
-    peaks = np.sort(maxima(gain_db, grid.frequencies, passes))
-    at = np.searchsorted(grid.frequencies, peaks)
-    return Grid(np.insert(grid.frequencies, at, peaks), np.insert(grid.weights, at, 0))
+def with_maxima(grid: Grid, gain_db: Callable[[NDArray], NDArray], flanks: bool = False) -> Grid:
+    """The grid, and the true maxima of a response as further points without weight.
+
+    `flanks` adds points close to either side of each, which show how a maximum can move.
+    """
+    points = maxima(gain_db, grid.frequencies)
+    if flanks:
+        padded = np.pad(grid.frequencies, 2, mode="reflect", reflect_type="odd")
+        at = np.searchsorted(grid.frequencies, points)
+        reach = padded[at + 4] - padded[at]
+        points = np.clip(points[:, None] + reach[:, None] * _FLANKS, 0, 1)
+    points = np.unique(points)
+    at = np.searchsorted(grid.frequencies, points)
+    return Grid(np.insert(grid.frequencies, at, points), np.insert(grid.weights, at, 0))

@@ -23,6 +23,7 @@ _RANGES = {
     "sample_rate_hz": ("the sample rate in Hz", 1e-3, 1e12),
     "max_coefficient": ("the largest coefficient", 1, 1e12),
     "max_pole_radius": ("the largest pole radius", 0.01, 0.99999),
+    "max_l1_norm": ("the largest l1 norm", 1.001, 1e12),
     "margin_db": ("the margin in dB", 0.01, 100),
 }
 
@@ -49,6 +50,9 @@ class Spec:
         needs `sample_rate_hz`, and `max_gain_db` then caps the total noise gain.
     max_coefficient, max_pole_radius
         Limits on the size of the polynomials' coefficients and of the poles.
+    max_l1_norm
+        A limit on Σ|h|, which decides the headroom that the output needs. Like `max_gain_db`, it
+        can stand in place of the suppression.
     """
 
     _: KW_ONLY
@@ -62,6 +66,7 @@ class Spec:
     weighting: str | Weighting | None
     max_coefficient: float | None
     max_pole_radius: float | None
+    max_l1_norm: float | None
     margin_db: float
 
     def __init__(
@@ -77,6 +82,7 @@ class Spec:
         weighting: str | Weighting | None = None,
         max_coefficient: float | None = None,
         max_pole_radius: float | None = None,
+        max_l1_norm: float | None = None,
         margin_db: float = 1.0,
     ) -> None:
         if not isinstance(fir, bool):
@@ -88,6 +94,7 @@ class Spec:
             "sample_rate_hz": sample_rate_hz,
             "max_coefficient": max_coefficient,
             "max_pole_radius": max_pole_radius,
+            "max_l1_norm": max_l1_norm,
             "margin_db": margin_db,
         }
         for key, (name, low, high) in _RANGES.items():

@@ -46,9 +46,13 @@ def _shape(order: int, width: float, parameters: NDArray) -> tuple[NDArray, NDAr
 
 
 @lru_cache(maxsize=256)
-def low_pass(order: int, width: float, depth_db: float, by_gain: bool) -> tuple[NDArray, NDArray]:
-    """Zeros and poles for this suppression; or with `by_gain`, for the gain that it would cost
-    an ideal filter."""
+def low_pass(
+    order: int, width: float, depth_db: float, by_gain: bool
+) -> tuple[NDArray, NDArray, float]:
+    """Zeros, poles, and how much they waste: the excess times the share that is out of band.
+
+    They have this suppression; or with `by_gain`, the gain that it would cost an ideal filter.
+    """
     step_db = depth_db / (1 - width)
 
     def cost(parameters: NDArray) -> float:
@@ -57,11 +61,11 @@ def low_pass(order: int, width: float, depth_db: float, by_gain: bool) -> tuple[
         # Sharp poles are not free; without a price, a generous order would spend all on them.
         sharpness = order / np.exp(parameters).sum()
         excess = gain * (1 - width) - suppression * width
-        return excess + 3 * (np.hypot(miss, 0.3)) + 0.002 * min(width, 1 - width) * sharpness**2
+        return excess + 3 * (np.hypot(miss, 0.3) - 0.3) + 0.002 * min(width, 1 - width) * sharpness**2
 
     # Between the two lines the gain rises by about 13.6 dB for each unit of length.
     start = np.clip(np.log([1.5, step_db / 13.6, 1.5]), *_BOUNDS[0])
     simplex = start + np.vstack([np.zeros(3), 0.4 * np.eye(3)])
     options = {"initial_simplex": simplex, "xatol": 0.02, "fatol": 1e-3, "maxfev": 200}
-    best = minimize(cost, start, method="Nelder-Mead", bounds=_BOUNDS, options=options).x
-    return _shape(order, width, best)[:2]
+    best = minimize(cost, start, method="Nelder-Mead", bounds=_BOUNDS, options=options)
+    return *_shape(order, width, best.x)[:2], best.fun

@@ -3,20 +3,24 @@
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..._spec import Spec
 from .. import factors
+from ..analysis import impulse_response
 from ..grid import Grid, crowded_grid, panel_grid, spec_knots
 from ..ntf import NTF
+from .measures import DB_PER_NEPER
 
-#: The slope of a level in dB by the logarithm of an amplitude.
-_DB_PER_NEPER = 20 / np.log(10)
 MAX_POLE_RADIUS = 0.99999
+#: A limit on the l1 norm is checked in time, so the impulse response must not be too long.
+_MAX_POLE_RADIUS_IN_TIME = 0.999
 _MAX_ZERO_RADIUS = 1 - 1e-9
+#: Below this share of the taps' sum, a response is rounding noise.
+_NOISE_FLOOR = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,11 +34,16 @@ class Factored:
     rows: NDArray
     order: int
     pole_radius: float
+    #: Each unknown is also damped alone: a pole and a zero that cancel must not move for free.
+    own_damping: ClassVar[float] = 0.2
 
     @classmethod
     def from_roots(cls, zeros: NDArray, poles: NDArray, spec: Spec) -> Self:
         """Roots beyond the specification's limit are pulled in."""
-        radius = spec.max_pole_radius or MAX_POLE_RADIUS
+        radius = min(
+            spec.max_pole_radius or MAX_POLE_RADIUS,
+            _MAX_POLE_RADIUS_IN_TIME if spec.max_l1_norm else 1,
+        ) * (1 - 1e-7)  # A double root on the limit is only found to the square root of eps.
         rows = [
             factors.from_roots(roots * (limit / np.maximum(abs(roots), limit)))
             for roots, limit in ((zeros, _MAX_ZERO_RADIUS), (poles, radius))
@@ -62,6 +71,9 @@ class Factored:
         """Slopes by F(1) and by F(-1), shaped (rows, points), as (points, unknowns)."""
         return np.stack([by_dc, by_nyquist], axis=1).reshape(2 * len(self.rows), -1).T @ self._basis
 
+    def _by_coefficients(self, by_c1: NDArray, by_c2: NDArray) -> NDArray:
+        return self._by_unknowns((by_c2 + by_c1) / 2, (by_c2 - by_c1) / 2)
+
     def grid(self, spec: Spec) -> Grid:
         return crowded_grid(self.roots[0], self.roots[1], spec)
 
@@ -71,14 +83,9 @@ class Factored:
     def slopes(self, frequencies: NDArray) -> NDArray:
         real, imag = factors.centered(self.rows, frequencies)
         sign = np.repeat([1, -1], len(self.rows) // 2)[:, None]
-        scale = sign * _DB_PER_NEPER / (real**2 + imag**2 + 1e-100)
+        scale = sign * DB_PER_NEPER / (real + 1e-50 + 1j * imag)
         sin, cos = np.sin(np.pi / 2 * frequencies), np.cos(np.pi / 2 * frequencies)
-        shared = imag * sin * cos
-        return self._by_unknowns(scale * (real * cos**2 - shared), -scale * (real * sin**2 + shared))
-
-    def own_scale(self, slopes: NDArray) -> NDArray:
-        """What each unknown does alone. A pole and a zero that cancel must not move for free."""
-        return np.linalg.norm(slopes, axis=0)
+        return self._by_unknowns(scale * cos * (cos - 1j * sin), -scale * sin * (sin + 1j * cos))
 
     def moved(self, step: NDArray) -> Self:
         dc, nyquist = (self._basis @ step).reshape(-1, 2).T
@@ -93,7 +100,7 @@ class Factored:
         levels = np.r_[c2 - r**2, c1 * r - r**2 - c2, -c1 * r - r**2 - c2]
         by_c1 = np.hstack([np.diag(0 * r), np.diag(r), np.diag(-r)])
         by_c2 = np.hstack([np.diag(sign * r**0) for sign in (1, -1, -1)])
-        return levels, self._by_unknowns((by_c2 + by_c1) / 2, (by_c2 - by_c1) / 2)
+        return levels, self._by_coefficients(by_c1, by_c2)
 
     def sharpness(self) -> tuple[float, NDArray]:
         """About ln Σ 1/(1 - |pole|), the bits that the poles will cost, and its slope."""
@@ -104,8 +111,11 @@ class Factored:
         by_dc, by_nyquist = (np.r_[0 * c1, shared - damping / end**2] for end in (dc, nyquist))
         return float(np.log(total)), self._by_unknowns(by_dc, by_nyquist)[0] / total
 
-    def coefficients(self) -> tuple[NDArray, NDArray]:
-        """The coefficients of both polynomials, and their slopes."""
+    def coefficients(self) -> NDArray:
+        """Those of both polynomials, without the leading 1."""
+        return np.concatenate([factors.to_polynomial(half)[1:] for half in self.halves])
+
+    def coefficient_slopes(self) -> NDArray:
         count = len(self.rows) // 2
         by_c1, by_c2 = np.zeros((2, 2 * count, 4 * count))
         for side, half in enumerate(self.halves):
@@ -114,8 +124,20 @@ class Factored:
                 columns = slice(2 * count * side, 2 * count * (side + 1))
                 by_c1[side * count + i, columns] = np.r_[rest, 0]
                 by_c2[side * count + i, columns] = np.r_[0, rest]
-        values = np.concatenate([factors.to_polynomial(half)[1:] for half in self.halves])
-        return values, self._by_unknowns((by_c2 + by_c1) / 2, (by_c2 - by_c1) / 2)
+        return self._by_coefficients(by_c1, by_c2)
+
+    def impulse(self) -> NDArray:
+        sos = factors.to_sos(self.halves[0], self.halves[1])
+        return impulse_response(sos, abs(self.roots[1]).max())
+
+    def impulse_slopes(self, impulse: NDArray) -> NDArray:
+        """∂H/∂cₖ = ±z⁻ᵏ H/F for each factor F."""
+        from scipy.signal import lfilter
+
+        divided = np.array([lfilter([1], [1, *row], impulse) for row in self.rows])
+        divided[len(divided) // 2 :] *= -1
+        delayed = np.pad(divided, ((0, 0), (2, 0)))
+        return self._by_coefficients(delayed[:, 1:-1], delayed[:, :-2])
 
     def to_ntf(self, spec: Spec) -> NTF:
         return NTF(factors.to_sos(self.halves[0], self.halves[1]), spec=spec)
@@ -126,6 +148,7 @@ class Taps:
     """The taps after the leading 1. Every objective is convex in them, so one start is enough."""
 
     taps: NDArray
+    own_damping: ClassVar[float] = 1e-13
 
     @property
     def order(self) -> int:
@@ -145,14 +168,12 @@ class Taps:
         return np.cumprod(np.broadcast_to(unit, (len(frequencies), self.order)), axis=1)
 
     def gain_db(self, frequencies: NDArray) -> NDArray:
-        return 20 * np.log10(abs(1 + self._delays(frequencies) @ self.taps) + 1e-150)
+        floor = _NOISE_FLOOR * (1 + abs(self.taps).sum())
+        return 20 * np.log10(np.hypot(abs(1 + self._delays(frequencies) @ self.taps), floor))
 
     def slopes(self, frequencies: NDArray) -> NDArray:
         delays = self._delays(frequencies)
-        return _DB_PER_NEPER * (delays / (1 + delays @ self.taps + 1e-50)[:, None]).real
-
-    def own_scale(self, slopes: NDArray) -> NDArray:
-        return 1e-12 * np.linalg.norm(slopes, axis=0)
+        return DB_PER_NEPER * delays / (1 + delays @ self.taps + 1e-50)[:, None]
 
     def moved(self, step: NDArray) -> Self:
         return type(self)(self.taps + step)
@@ -163,8 +184,17 @@ class Taps:
     def sharpness(self) -> tuple[float, NDArray]:
         return 0.0, np.zeros(self.order)
 
-    def coefficients(self) -> tuple[NDArray, NDArray]:
-        return self.taps, np.eye(self.order)
+    def coefficients(self) -> NDArray:
+        return self.taps
+
+    def coefficient_slopes(self) -> NDArray:
+        return np.eye(self.order)
+
+    def impulse(self) -> NDArray:
+        return np.r_[1, self.taps]
+
+    def impulse_slopes(self, impulse: NDArray) -> NDArray:
+        return np.eye(self.order + 1, self.order, -1)
 
     def to_ntf(self, spec: Spec) -> NTF:
         return NTF._from_polynomials(np.r_[1.0, self.taps], np.ones(1), spec)

@@ -1,4 +1,8 @@
-"""The two ways to sum up a response over a region, and the problem that they make."""
+"""The two ways to sum up a response over a region, and the problem that they make.
+
+A measure has levels in dB, and `linearised` gives their slopes and their curvature. `slopes` are
+those of ln H, scaled to dB: the real part is the gain's, the imaginary part the phase's.
+"""
 
 from dataclasses import dataclass
 
@@ -7,8 +11,8 @@ from numpy.typing import NDArray
 
 from ..analysis import mean_power_db
 
-#: The slope of ln(power) by its level in dB.
-_NEPERS_PER_DB = np.log(10) / 10
+#: The slope of a level in dB by the logarithm of an amplitude.
+DB_PER_NEPER = 20 / np.log(10)
 
 
 @dataclass(frozen=True)
@@ -19,17 +23,16 @@ class Peak:
     offset_db: float = 0.0
 
     def levels(self, gains_db: NDArray) -> NDArray:
-        return gains_db[self.region] - self.offset_db
+        """In dB at the peak, and linear in the amplitude below: a notch in dB is far from linear."""
+        amplitudes = self.relevance(gains_db)[self.region]
+        return gains_db[self.region].max() - self.offset_db + DB_PER_NEPER * (amplitudes - 1)
 
-    def slopes(self, gains_db: NDArray, slopes: NDArray) -> NDArray:
-        return slopes[self.region]
+    def linearised(self, gains_db: NDArray, slopes: NDArray) -> tuple[NDArray, NDArray | float]:
+        return (self.relevance(gains_db)[:, None] * slopes.real)[self.region], 0.0
 
-    def curvature(self, gains_db: NDArray, slopes: NDArray) -> NDArray | float:
-        return 0.0
-
-    def relevance_db(self, gains_db: NDArray) -> NDArray:
-        """How far each point is from mattering: 0 at the peak, lower elsewhere."""
-        return np.where(self.region, gains_db - gains_db[self.region].max(), -np.inf)
+    def relevance(self, gains_db: NDArray) -> NDArray:
+        """How much each point matters, as an amplitude of at most 1."""
+        return 10 ** (np.where(self.region, gains_db - gains_db[self.region].max(), -np.inf) / 20)
 
 
 @dataclass(frozen=True)
@@ -46,18 +49,16 @@ class Mean:
         above_mean = np.where(self.weights > 0, gains_db - mean_power_db(gains_db, self.weights), 0)
         return self.weights * 10 ** (above_mean / 10) / self.weights.sum()
 
-    def slopes(self, gains_db: NDArray, slopes: NDArray) -> NDArray:
-        return (self._shares(gains_db) @ slopes)[None]
-
-    def curvature(self, gains_db: NDArray, slopes: NDArray) -> NDArray | float:
-        """The Gauss-Newton part of the level's Hessian: the covariance of the slopes."""
+    def linearised(self, gains_db: NDArray, slopes: NDArray) -> tuple[NDArray, NDArray | float]:
+        """The curvature is Gauss-Newton's, for the residual H."""
         shares = self._shares(gains_db)
-        spread = slopes - shares @ slopes
-        return _NEPERS_PER_DB * (spread.T * shares) @ spread
+        mean = shares @ slopes.real
+        spread = slopes - mean
+        return mean[None], ((spread.conj().T * shares) @ spread).real / DB_PER_NEPER
 
-    def relevance_db(self, gains_db: NDArray) -> NDArray:
+    def relevance(self, gains_db: NDArray) -> NDArray:
         shares = self._shares(gains_db)
-        return 10 * np.log10(shares / shares.max() + 1e-30)
+        return np.sqrt(shares / shares.max())
 
 
 Measure = Peak | Mean
@@ -65,7 +66,11 @@ Measure = Peak | Mean
 
 @dataclass(frozen=True)
 class Problem:
-    """Make the highest level of `goals` least, while no level of `limits` is above 0."""
+    """Make the highest level of `goals` least, while no level of `limits` is above 0.
+
+    `price` is a first guess at what a dB of the limits costs in dB of the goals.
+    """
 
     goals: list[Measure]
     limits: list[Measure]
+    price: float = 1.0

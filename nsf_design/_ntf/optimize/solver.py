@@ -11,28 +11,31 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import solve_triangular
+from scipy.ndimage import maximum_filter1d
 from scipy.optimize import nnls
 
 from ..._spec import Spec
 from ..grid import with_maxima
 from . import objectives
 from .forms import Form
+from .limits import limits
 
 #: Limits are aimed at from this far inside, so that they hold exactly in the end.
 _SAFETY_DB = 2e-4
 #: A pole is only made e times sharper if that buys this much.
 _SHARPNESS_PRICE_DB = 0.004
 #: The price of a dB of shortfall, in dB of the goal, stays in this range.
-_PRICES = (1e-3, 1e4)
+_PRICES = (1e-4, 1e3)
 #: A descent has converged when this many steps in a row gained less than `_TOLERANCE_DB`.
 _PATIENCE = 8
 _TOLERANCE_DB = 3e-4
+#: Or when, at the highest price, they made up less than this share of the shortfall.
+_HOPELESS = 0.003
 _DAMPINGS = (1e-5, 1e5)
-_OWN_SCALE = 1e-2
-_LEAST_RELEVANCE_DB = -30.0
+_LEAST_RELEVANCE = 0.03
+_RIPPLE_POINTS = 21
 #: The quadratic program's two levels need some curvature; this much does not slow them.
 _LEVEL_CURVATURE = 1e-2
-_DB_PER_NEPER = 20 / np.log(10)
 
 
 class Point:
@@ -40,19 +43,13 @@ class Point:
 
     def __init__(self, form: Form, spec: Spec) -> None:
         self.form, self.spec = form, spec
-        self.grid = with_maxima(form.grid(spec), form.gain_db, passes=2)
+        self.grid = with_maxima(form.grid(spec), form.gain_db, flanks=True)
         self.gains_db = form.gain_db(self.grid.frequencies)
         self.problem = objectives.problem(spec, self.grid)
         self.goals = [measure.levels(self.gains_db) for measure in self.problem.goals]
-        self.limits = [m.levels(self.gains_db) + _SAFETY_DB for m in self.problem.limits]
-        self.coefficient_slopes = []
-        if spec.max_coefficient is not None:
-            values, slopes = form.coefficients()
-            # In dB where they are too large, and linear in the coefficient everywhere.
-            size = max(abs(values).max(), spec.max_coefficient)
-            over_db = _DB_PER_NEPER * np.log(size / spec.max_coefficient) + _SAFETY_DB
-            self.limits.append(_DB_PER_NEPER * (np.r_[values, -values] / size - 1) + over_db)
-            self.coefficient_slopes.append(_DB_PER_NEPER / size * np.vstack([slopes, -slopes]))
+        self.others = limits(form, spec)
+        levels = [measure.levels(self.gains_db) for measure in self.problem.limits]
+        self.limits = [x + _SAFETY_DB for x in (*levels, *(o.levels for o in self.others))]
         self.goal_db = float(max(levels.max() for levels in self.goals))
         self.shortfall_db = float(max([0, *(levels.max() for levels in self.limits)]))
         self.sharpness, self.sharpness_slope = form.sharpness()
@@ -87,17 +84,21 @@ class _Model:
         gains, measures = point.gains_db, [*point.problem.goals, *point.problem.limits]
         slopes = point.form.slopes(point.grid.frequencies)
 
-        relevance = np.max([measure.relevance_db(gains) for measure in measures], axis=0)
-        seen = slopes * 10 ** (np.maximum(relevance, _LEAST_RELEVANCE_DB) / 20)[:, None]
-        seen /= np.sqrt(len(seen))
-        own = _OWN_SCALE * point.form.own_scale(seen)
+        # Every ripple counts a little, or a start with one high peak could move the rest freely.
+        nearby = maximum_filter1d(gains, _RIPPLE_POINTS)
+        least = _LEAST_RELEVANCE * 10 ** ((gains - nearby) / 20)
+        relevance = np.max([least, *(measure.relevance(gains) for measure in measures)], axis=0)
+        seen = slopes.real * relevance[:, None] / np.sqrt(len(gains))
+        own = point.form.own_damping * np.linalg.norm(seen, axis=0)
         triangle = np.linalg.qr(np.vstack([seen, np.diag(own)]), mode="r")
         self.basis = solve_triangular(triangle, np.eye(len(triangle)))
         slopes = slopes @ self.basis
 
-        blocks = [measure.slopes(gains, slopes) for measure in measures]
-        blocks += [block @ self.basis for block in point.coefficient_slopes]
-        self.curvatures = [measure.curvature(gains, slopes) for measure in measures]
+        blocks, self.curvatures = zip(
+            *(measure.linearised(gains, slopes) for measure in measures),
+            *(limit.linearised(self.basis) for limit in point.others),
+            strict=True,
+        )
         self.goal_count = len(point.goals)
         self.block_of = np.repeat(np.arange(len(blocks)), [len(block) for block in blocks])
         walls, wall_slopes = point.form.walls()
@@ -110,7 +111,7 @@ class _Model:
         """Minimise goal + price·shortfall + ½ stepᵀ·hessian·step under the linear levels."""
         n = len(self.basis)
         curvature = np.zeros((n, n))
-        for multiplier, part in zip(multipliers, self.curvatures, strict=False):
+        for multiplier, part in zip(multipliers, self.curvatures, strict=True):
             curvature += multiplier * part
         is_goal = self.block_of < self.goal_count
         hessian = np.diag(np.r_[np.full(n, damping * (1 + price)), 1, price**2])
@@ -164,16 +165,19 @@ class Descent:
 
     def __init__(self, form: Form, spec: Spec) -> None:
         self.point = Point(form, spec)
-        self.price, self.damping = 1.0, 0.1
-        self.multipliers = np.ones(len(self.point.goals) + len(self.point.limits))
+        self.price, self.damping = float(np.clip(1.5 * self.point.problem.price, *_PRICES)), 0.1
+        counts = len(self.point.goals), len(self.point.limits)
+        self.multipliers = np.repeat([1.0, self.price], counts)
         self.gains: list[float] = []
 
     @property
     def converged(self) -> bool:
-        recent = self.gains[-_PATIENCE:]
-        settled = self.point.shortfall_db * self.price < 0.01 or self.price >= _PRICES[1]
-        tolerance = _TOLERANCE_DB * (1 + self.price / 10)
-        return len(recent) == _PATIENCE and sum(recent) < tolerance and settled
+        if len(self.gains) < _PATIENCE:
+            return False
+        recent, debt = sum(self.gains[-_PATIENCE:]), self.point.shortfall_db * self.price
+        if self.price >= _PRICES[1] and recent < _HOPELESS * debt:
+            return True
+        return recent < _TOLERANCE_DB * (1 + self.price) and debt < 0.01
 
     def _trial(self, point: Point, damping: float) -> tuple[Point, _Step]:
         step = point.model.step(damping, self.price, self.multipliers)
@@ -209,7 +213,7 @@ class Descent:
     def finish(self) -> Point:
         """Remove the last trace of shortfall, with short steps."""
         for _ in range(30):
-            if self.point.feasible:
+            if self.point.feasible or (self.converged and self.point.shortfall_db > 0.01):
                 break
             self.price = min(self.price * 2, _PRICES[1])
             self.damping = max(self.damping, 0.1)
