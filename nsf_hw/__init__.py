@@ -4,9 +4,11 @@ from ._arithmetic.components import ConstantMultiplier, RoundTowardZero
 from ._blocks.cascade import HBlock, PBlock
 from ._blocks.quantizer import Quantizer
 from ._blocks.section import Section
+from ._export import export
 from ._shaper import NoiseShaper
 from ._sim import simulate
 from ._synth import Synthesis, synthesize
+from ._verify import Verification, verify
 
 __all__ = [
     "ConstantMultiplier",
@@ -17,6 +19,9 @@ __all__ = [
     "RoundTowardZero",
     "Section",
     "Synthesis",
+    "Verification",
+    "export",
     "simulate",
     "synthesize",
+    "verify",
 ]

@@ -1,3 +1,4 @@
+# amaranth: UnusedElaboratable=no
 """The complete core: streams and pipeline around a loop."""
 
 from amaranth import Cat, Module, Mux, Signal, Value, signed, unsigned

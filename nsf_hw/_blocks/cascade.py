@@ -1,3 +1,4 @@
+# amaranth: UnusedElaboratable=no
 """The two kinds of block that a cascade H = ∏ (1 + Pᵢ) is made of.
 
 Behind block i, the feedback so far is qᵢ = (H̃₁…H̃ᵢ - 1) e, and the shaped error is hᵢ = e + qᵢ.

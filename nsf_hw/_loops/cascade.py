@@ -1,3 +1,4 @@
+# amaranth: UnusedElaboratable=no
 """The loop around a cascade of P-blocks and H-blocks."""
 
 from amaranth import Module

@@ -1,3 +1,4 @@
+# amaranth: UnusedElaboratable=no
 """The look-ahead loop, H = 1 + h₁z⁻¹ + … + h_K z⁻ᴷ + z⁻ᴷ Σ Pᵢ, and with no sections the FIR loop.
 
 ``nsf_design._structures.lookahead`` says which word goes where, and which are registers.

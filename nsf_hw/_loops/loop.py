@@ -1,3 +1,4 @@
+# amaranth: UnusedElaboratable=no
 """What all loops have in common: their ports, the quantizer and the dither."""
 
 from collections.abc import Mapping

@@ -1,3 +1,4 @@
+# amaranth: UnusedElaboratable=no
 """The multiple-feedback loop."""
 
 from dataclasses import replace
