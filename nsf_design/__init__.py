@@ -7,18 +7,30 @@ from ._fixed.csd import CSD
 from ._fixed.section import SectionCoefficients
 from ._fixed.word import Word
 from ._model.model import Model, Output
-from ._ntf import NTF, Analysis, analyze, design_ntf
+from ._ntf import (
+    CATALOG,
+    NTF,
+    Analysis,
+    Deepest,
+    analyze,
+    design_deepest,
+    design_ntf,
+    read_ntf,
+    read_weighting,
+)
 from ._proof.bounds import section_words
 from ._proof.guarantees import Guarantees
 from ._quantize import quantize
 from ._spec import PRESETS, Band, Preset, Spec, Weighting
 
 __all__ = [
+    "CATALOG",
     "CSD",
     "NTF",
     "PRESETS",
     "Analysis",
     "Band",
+    "Deepest",
     "Design",
     "Guarantees",
     "Model",
@@ -31,9 +43,12 @@ __all__ = [
     "Weighting",
     "Word",
     "analyze",
+    "design_deepest",
     "design_ntf",
     "load",
     "quantize",
+    "read_ntf",
+    "read_weighting",
     "save",
     "section_words",
 ]

@@ -52,6 +52,11 @@ class Analysis:
     max_pole_radius: float
     minimum_phase: bool
 
+    def _depths_db(self, objective: str) -> tuple[float, ...]:
+        """The suppression of each band, as an objective counts it."""
+        by_power = tuple(-power for power in self.band_power_db)
+        return by_power if objective == "power" else self.band_suppression_db
+
     def to_json(self) -> dict[str, Any]:
         return {k: list(v) if isinstance(v, tuple) else v for k, v in asdict(self).items()}
 

@@ -71,9 +71,7 @@ def crowded_grid(zeros: NDArray, poles: NDArray, spec: Spec | None = None) -> Gr
     return panel_grid(np.r_[_root_knots(zeros, poles), spec_knots(spec)])
 
 
-def maxima(
-    gain_db: Callable[[NDArray], NDArray], frequencies: NDArray, passes: int = 2
-) -> NDArray:
+def maxima(gain_db: Callable[[NDArray], NDArray], frequencies: NDArray, passes: int = 2) -> NDArray:
     """The frequencies of all local maxima, refined from a grid that resolves them."""
     values = np.r_[-np.inf, gain_db(frequencies), -np.inf]
     at = np.flatnonzero((values[1:-1] > values[:-2]) & (values[1:-1] >= values[2:]))

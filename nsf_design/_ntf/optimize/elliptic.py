@@ -61,7 +61,9 @@ def low_pass(
         # Sharp poles are not free; without a price, a generous order would spend all on them.
         sharpness = order / np.exp(parameters).sum()
         excess = gain * (1 - width) - suppression * width
-        return excess + 3 * (np.hypot(miss, 0.3) - 0.3) + 0.002 * min(width, 1 - width) * sharpness**2
+        return (
+            excess + 3 * (np.hypot(miss, 0.3) - 0.3) + 0.002 * min(width, 1 - width) * sharpness**2
+        )
 
     # Between the two lines the gain rises by about 13.6 dB for each unit of length.
     start = np.clip(np.log([1.5, step_db / 13.6, 1.5]), *_BOUNDS[0])

@@ -1,13 +1,6 @@
 """The best filter of one order: race the starts, then try to move the least useful roots."""
 
-import logging
-import time
-from collections.abc import Iterator
-
-import numpy as np
-
 from ..._spec import Spec
-from .forms import Factored, Form
 from .solver import Descent, Point
 from .starts import starts
 
@@ -22,7 +15,7 @@ def _ranked(descents: list[Descent]) -> list[Descent]:
     return sorted(descents, key=lambda descent: descent.point.merit(price))
 
 
-def best(spec: Spec, order: int) -> Point:
+def best(spec: Spec, order: int, *, quick: bool = False) -> Point:
     descents = [Descent(form, spec) for form in starts(spec, order)[: _HEATS[0][0]]]
     for count, steps in _HEATS:
         descents = _ranked([descent.run(steps) for descent in descents[:count]])

@@ -56,7 +56,10 @@ def _doubled(roots: NDArray, low: float, high: float) -> NDArray:
     """Constantinides' z⁻¹ → -z⁻¹(z⁻¹ - α)/(1 - αz⁻¹): the low-pass band becomes low..high."""
     alpha = np.cos(np.pi / 2 * (high + low)) / np.cos(np.pi / 2 * (high - low))
     return np.concatenate(
-        [np.roots([1, -alpha * (1 + root), root]) for root in np.real_if_close(roots[:, None])[:, 0]]
+        [
+            np.roots([1, -alpha * (1 + root), root])
+            for root in np.real_if_close(roots[:, None])[:, 0]
+        ]
     )
 
 
