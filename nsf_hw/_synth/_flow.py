@@ -10,11 +10,11 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-import nsf_design
 from nsf_design import NSFError, NSFWarning
 from nsf_design._output import StrPath, write_files
 
 from .. import _tools
+from .._export.files import load_build
 from ._result import Synthesis, digest
 from ._targets import TARGETS
 
@@ -80,9 +80,7 @@ def synthesize(
 
 def _verilog_file(source: Path) -> Path:
     if source.is_dir():
-        if not (source / "design.json").is_file():
-            raise NSFError(f"{source} has no design.json; give the folder that 'nsf build' wrote")
-        source /= f"{nsf_design.load(source / 'design.json').name}.v"  # type: ignore[attr-defined]
+        source /= f"{load_build(source).name}.v"
     if not source.is_file():
         raise NSFError(f"{source} does not exist; write it with 'nsf build'")
     if source.suffix.lower() != ".v":

@@ -1,0 +1,7 @@
+"""Exported HDL against the bit-true model, in outside simulators and by proof."""
+
+from .checks import Check, Verification, verify
+from .testbench import run_in_testbench
+from .verilated import VerilatedCore
+
+__all__ = ["Check", "Verification", "VerilatedCore", "run_in_testbench", "verify"]

@@ -1,0 +1,260 @@
+"""The Verilog and VHDL back ends on arbitrary logic, against Amaranth's own simulator."""
+
+import operator
+import random
+import re
+
+import pytest
+from amaranth import Cat, ClockDomain, Const, Module, Mux, Shape, Signal, signed
+from amaranth.lib import memory, wiring
+from amaranth.lib.wiring import In, Out
+from amaranth.sim import Simulator
+from support import needs, needs_module
+
+from nsf_design import NSFError
+from nsf_hw._export.hdl import blocks, verilog, vhdl
+from nsf_hw._export.hdl.names import VERILOG_WORDS
+from nsf_hw._verify.testbench import run_testbench
+
+VERILOG_BENCH = """
+module dut_tb;
+  reg clk = 0, rst = 0;
+  reg [{i_top}:0] i = 0;
+  wire [{o_top}:0] o;
+  dut u (.clk(clk), .rst(rst), .i(i), .o(o));
+  task step(input reset, input [{i_top}:0] value);
+    begin rst = reset; i = value; #1 $display("OUT %b", o); #1 clk = 1; #1 clk = 0; end
+  endtask
+  initial begin
+    {steps}
+    $display("PASS: 0 samples");
+    $finish;
+  end
+endmodule
+"""
+VHDL_BENCH = """
+library ieee; use ieee.std_logic_1164.all; use std.textio.all;
+entity dut_tb is end;
+architecture test of dut_tb is
+  signal clk, rst : std_logic := '0';
+  signal i : std_logic_vector({i_top} downto 0) := (others => '0');
+  signal o : std_logic_vector({o_top} downto 0);
+begin
+  u : entity work.dut port map (clk => clk, rst => rst, i => i, o => o);
+  process
+    variable text : line;
+    procedure step(reset : std_logic; value : std_logic_vector) is begin
+      rst <= reset; i <= value; wait for 1 ns;
+      assert not is_x(o) severity failure;
+      write(text, string'("OUT ")); write(text, to_bitvector(o)); writeline(output, text);
+      clk <= '1'; wait for 1 ns; clk <= '0';
+    end;
+  begin
+    {steps}
+    write(text, string'("PASS: 0 samples")); writeline(output, text);
+    wait;
+  end process;
+end;
+"""
+
+
+class Logic(wiring.Component):
+    """A component from a function of (m, i) that returns the output."""
+
+    def __init__(self, function, i_shape=8, o_shape=8):
+        self.function = function
+        super().__init__({"i": In(i_shape), "o": Out(o_shape)})
+
+    def elaborate(self, platform):
+        m = Module()
+        m.d.comb += self.o.eq(self.function(m, self.i))
+        return m
+
+
+def sources(component):
+    netlist = blocks.build(component, "dut")
+    return {
+        "dut.v": verilog.convert(netlist),
+        "dut.vhd": vhdl.convert(netlist),
+        "dut_pkg.vhd": "package dut_pkg is end;",
+    }
+
+
+def in_hdl(component, files, steps, simulator):
+    """The output before each clock, for steps of (reset, input)."""
+    width = len(component.i)
+    tops = {"i_top": width - 1, "o_top": len(component.o) - 1}
+    steps = [(reset, f"{value % 2**width:0{width}b}") for reset, value in steps]
+    benches = {
+        "dut_tb.v": VERILOG_BENCH.format(
+            **tops, steps="\n".join(f"step({r:d}, {width}'b{bits});" for r, bits in steps)
+        ),
+        "dut_tb.vhd": VHDL_BENCH.format(
+            **tops, steps="\n".join(f"step('{r:d}', \"{bits}\");" for r, bits in steps)
+        ),
+    }
+    log = run_testbench(simulator, "dut", files | benches)
+    assert "metavalue" not in log
+    return [int(bits, 2) for bits in re.findall(r"OUT (\S+)", log)]
+
+
+def in_amaranth(component, steps):
+    m = Module()
+    m.domains.sync = sync = ClockDomain()
+    m.submodules.dut = component
+    outputs = []
+
+    async def testbench(ctx):
+        for reset, value in steps:
+            ctx.set(sync.rst, reset)
+            ctx.set(component.i, value)
+            outputs.append(ctx.get(component.o))
+            await ctx.tick()
+
+    simulator = Simulator(m)
+    simulator.add_clock(1e-6)
+    simulator.add_testbench(testbench)
+    simulator.run()
+    return outputs
+
+
+#: Reserved in one language or the other, equal but for case, or illegal in VHDL.
+AWKWARD_NAMES = ["next", "reg", "Signal", "a", "A", "a__b", "_a", "a_", "resize", "o", "9"]
+BINARY = [getattr(operator, name) for name in "add sub and_ or_ xor eq ne lt le gt ge".split()]  # noqa: SIM905
+
+
+def random_shape(rng):
+    return Shape(rng.choice([1, 1, 2, 3, 8, 13, 33, 70]), rng.random() < 0.6)
+
+
+def random_value(rng, pool, depth=2):
+    if not depth or rng.random() < 0.15:
+        shape = random_shape(rng)
+        constant = Const(rng.choice([0, -1, rng.getrandbits(shape.width)]), shape)
+        return constant if rng.random() < 0.15 else rng.choice(pool)
+    a, b, c = (random_value(rng, pool, depth - 1) for _ in range(3))
+    low = rng.randrange(len(a))
+    return rng.choice(
+        [
+            *(op(a, b) for op in [*BINARY, *BINARY[:2] * 3]),
+            *(-a, ~a, a.any(), a.all(), a.xor(), a.as_signed(), a.as_unsigned()),
+            *(Mux(a[0], b, c), Mux(a, b, c), Cat(a, b), Cat(1, a).as_signed()),
+            *(a[low:], a[: low + 1], a[low].replicate(3), a >> low, a.shift_left(2)),
+        ]
+    )
+
+
+def random_logic(seed, levels=2):
+    """Registers, named and unnamed logic, and nested components, all visible at the output."""
+
+    def function(m, i):
+        rng = random.Random(seed)
+
+        def signal(**options):
+            return Signal(random_shape(rng), name=rng.choice(AWKWARD_NAMES), **options)
+
+        registers = [signal(reset_less=index == 2) for index in range(3)]
+        registers = [Signal.like(r, name=r.name, init=-r.shape().signed) for r in registers]
+        pool = [i, i[:5].as_signed(), i[5], i[6:], *registers]
+        for index in range(8):
+            value = random_value(rng, pool)
+            if levels and index % 4 == 3:
+                name = AWKWARD_NAMES[index // 4 + rng.choice([0, 3])]
+                m.submodules[name] = child = random_logic(rng.random(), levels - 1)
+                m.d.comb += child.i.eq(value)
+                value = child.o
+            pool.append(signal())
+            m.d.comb += pool[-1].eq(value)
+        m.d.sync += registers[0].eq(random_value(rng, pool))
+        with m.If(i[0]):
+            m.d.sync += Cat(registers[1:]).eq(random_value(rng, pool))
+        with m.Elif(i[1] & random_value(rng, pool)[0]):
+            m.d.sync += registers[2].eq(random_value(rng, pool))
+        every_bit = Cat(pool[4:])
+        result = Const(0)
+        for start in range(0, len(every_bit), 64):
+            result ^= every_bit[start : start + 64]
+        return result
+
+    return Logic(function, 24, 64)
+
+
+def check_random_logic(seed):
+    rng = random.Random(seed)
+    steps = [(rng.random() < 0.05, rng.getrandbits(24)) for _ in range(60)]
+    expected = in_amaranth(random_logic(seed), steps)
+    component = random_logic(seed)
+    files = sources(component)
+    assert len(set(expected)) > 5
+    assert in_hdl(component, files, steps, "icarus") == expected
+    assert in_hdl(component, files, steps, "ghdl") == expected
+    return files
+
+
+@needs("iverilog", "ghdl")
+@pytest.mark.parametrize("seed", range(4))
+def test_random_logic(seed):
+    check_random_logic(seed)
+
+
+def accumulator(m, i):
+    total = Signal(signed(12), init=-5)
+    m.submodules.halver = halver = Logic(lambda m, i: i - (i >> 1), signed(12), signed(12))
+    m.d.comb += halver.i.eq(total)
+    with m.If(i[0]):
+        m.d.sync += total.eq(halver.o + i)
+    return total
+
+
+def test_blocks_and_signals_keep_their_names():
+    files = sources(Logic(accumulator, signed(8), signed(12)))
+    assert "entity dut_blk_halver is" in files["dut.vhd"]
+    assert "signal total : signed(11 downto 0) := to_signed(-5, 12);" in files["dut.vhd"]
+    assert "module dut_blk_halver (" in files["dut.v"]
+    assert "reg signed [11:0] total = 12'hffb;" in files["dut.v"]
+    assert not re.search(r"\(\*|\\|'[hb]x|always @\*", files["dut.v"])
+
+
+def with_memory(m, i):
+    m.submodules.table = table = memory.Memory(shape=8, depth=4, init=[1, 2, 3, 5])
+    port = table.read_port()
+    m.d.comb += port.addr.eq(i)
+    return port.data
+
+
+def in_domain(name="sync", **options):
+    def function(m, i):
+        if options:
+            m.domains += ClockDomain(name, **options)
+        register = Signal(8)
+        m.d[name] += register.eq(i)
+        return register
+
+    return function
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        lambda m, i: i * i,
+        lambda m, i: i >> i[:2],
+        with_memory,
+        in_domain(async_reset=True),
+        in_domain(clk_edge="neg"),
+        in_domain("other"),
+    ],
+)
+def test_an_unknown_construct_is_an_error(function):
+    with pytest.raises(NSFError, match="cannot export"):
+        sources(Logic(function))
+
+
+@needs_module("pyslang", "test")
+def test_every_keyword_of_a_strict_parser_is_reserved():
+    from pyslang.parsing import TokenKind
+
+    keywords = {
+        kind.removesuffix("Keyword").lower() for kind in dir(TokenKind) if "Keyword" in kind
+    }
+    assert len(keywords) > 200
+    assert keywords <= {word.replace("_", "") for word in VERILOG_WORDS}
