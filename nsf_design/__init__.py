@@ -6,6 +6,7 @@ from ._file import load, save
 from ._fixed.csd import CSD
 from ._fixed.section import SectionCoefficients
 from ._fixed.word import Word
+from ._measure import Measurement, measure
 from ._model.model import Model, Output
 from ._ntf import (
     CATALOG,
@@ -33,6 +34,7 @@ __all__ = [
     "Deepest",
     "Design",
     "Guarantees",
+    "Measurement",
     "Model",
     "NSFError",
     "NSFWarning",
@@ -46,6 +48,7 @@ __all__ = [
     "design_deepest",
     "design_ntf",
     "load",
+    "measure",
     "quantize",
     "read_ntf",
     "read_weighting",
