@@ -19,6 +19,7 @@ from ._ntf import (
     read_ntf,
     read_weighting,
 )
+from ._plot import plot_response, plot_roots
 from ._proof.bounds import section_words
 from ._proof.guarantees import Guarantees
 from ._quantize import quantize
@@ -49,6 +50,8 @@ __all__ = [
     "design_ntf",
     "load",
     "measure",
+    "plot_response",
+    "plot_roots",
     "quantize",
     "read_ntf",
     "read_weighting",

@@ -101,7 +101,7 @@ def run(
     length = min(stimulus.length, limit or stimulus.length)
     theory = analyze(design.quantized)
     window, bias_db = choose_window(design.quantized, theory, length)
-    error, signal = Welch(window), Welch(window)
+    error, signal = Welch(window), Welch(window, steady=stimulus.steady)
     scale = math.ldexp(float(design.gain), -design._input_word.fraction_bits)
     clipped, peak_input, peak_error, energy = 0, 0, 0.0, 0.0
     progress = Progress(length)

@@ -79,9 +79,14 @@ class Measurement:
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the spectrum beside theory and plain rounding, on `ax` or on new axes."""
-        from .._plot.spectrum import plot_spectrum
+        from .._plot import plot_spectrum
 
         return plot_spectrum(self, ax)
+
+    def _repr_html_(self) -> str:
+        from .._plot.html import panel_html
+
+        return panel_html(self._title(), self._rows(), {"The error's spectrum": self.plot})
 
     def _against_theory(self) -> dict[str, tuple[float, float]]:
         spec, theory = self.design.ntf.spec, self.theory

@@ -90,21 +90,25 @@ def choose_window(ntf: NTF, theory: Analysis, samples: int) -> tuple[Window, flo
 
 
 class Welch:
-    """The mean spectrum of a signal that arrives in blocks. Its mean is the signal's power."""
+    """The mean spectrum of a signal that arrives in blocks. Its mean is the signal's power.
 
-    def __init__(self, window: Window) -> None:
-        self._window = window
+    A `steady` signal has the same power in every segment, so its segments need not overlap.
+    """
+
+    def __init__(self, window: Window, *, steady: bool = False) -> None:
+        self._window, self._overlap = window, 1 if steady else _OVERLAP
         self._pending = np.empty(0)
         self._sum = np.zeros(len(window.frequencies))
         self._segments = 0
 
     def add(self, block: NDArray[np.float64]) -> None:
         samples, length = np.concatenate([self._pending, block]), self._window.length
-        hop, count = length // _OVERLAP, 0
+        hop, count = length // self._overlap, 0
         if len(samples) >= length:
             segments = sliding_window_view(samples, length)[::hop]
             parts = fft.rfft(segments * self._window.values, overwrite_x=True).view(np.float64)
-            self._sum += np.einsum("ij,ij->j", parts, parts).reshape(-1, 2).sum(axis=1)
+            squares = np.einsum("ij,ij->j", parts, parts)
+            self._sum += squares[::2] + squares[1::2]
             count = len(segments)
         self._segments += count
         self._pending = samples[count * hop :]
@@ -116,10 +120,10 @@ class Welch:
     @property
     def effective_samples(self) -> float:
         """How many unweighted samples would make a band's power as certain."""
-        squares = (self._window.values**2).reshape(_OVERLAP, -1)
+        squares = (self._window.values**2).reshape(self._overlap, -1)
         overlaps = (
             max(self._segments - abs(i - j), 0) * (squares[i] @ squares[j])
-            for i in range(_OVERLAP)
-            for j in range(_OVERLAP)
+            for i in range(self._overlap)
+            for j in range(self._overlap)
         )
         return float(self._segments**2 / sum(overlaps))

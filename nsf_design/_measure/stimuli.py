@@ -36,6 +36,8 @@ class Stimulus:
     codes: Callable[[int, int], NDArray[np.int64]]
     #: The frequencies of its tones, as shares of Nyquist.
     tones: tuple[float, ...] = ()
+    #: Whether its power in band is the same at all times.
+    steady: bool = False
 
 
 def bands_of(spec: Spec | None) -> tuple[Band, ...]:
@@ -85,7 +87,7 @@ def generate(
     def codes(start: int, stop: int) -> NDArray[np.int64]:
         return np.rint(peak * waves[name](np.arange(start, stop, dtype=float))).astype(np.int64)
 
-    return Stimulus(name, length, codes, tones)
+    return Stimulus(name, length, codes, tones, steady=name != "noise")
 
 
 def _peak(design: Design, level_dbfs: float | None) -> float:
