@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 #: From Okabe and Ito's palette, which survives colour blindness.
-BLUE, ORANGE, GREEN, GREY = "#0072b2", "#d55e00", "#009e73", "#666666"
+BLUE, SKY, ORANGE, GREEN, GREY = "#0072b2", "#56b4e9", "#d55e00", "#009e73", "#666666"
 #: A low-pass band that is narrower than this gets a logarithmic axis, which starts so far below it.
 _NARROW, _BELOW = 0.1, 100
 _LOWEST_AUDIBLE_HZ = 100

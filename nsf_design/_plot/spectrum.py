@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._errors import NSFError
-from .axes import BLUE, GREY, ORANGE, axes_or_new, frequency_axis, hz_per_share, legend, log_start
+from .axes import GREY, SKY, axes_or_new, frequency_axis, hz_per_share, legend, log_start
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -29,8 +29,8 @@ def plot_spectrum(measurement: "Measurement", ax: "Axes | None" = None) -> "Axes
     columns = np.split(np.arange(len(shares)), np.unique(np.searchsorted(shares, edges))[1:])
     floor = min(measurement.theory.band_power_db, default=np.percentile(measurement.theory_db, 5))
     for label, levels, color, width in (
-        ("simulated", measurement.psd_db, BLUE, 2.0),
-        ("theory", measurement.theory_db, ORANGE, 0.9),
+        ("simulated", measurement.psd_db, SKY, 2.5),
+        ("theory", measurement.theory_db, "black", 0.8),
     ):
         extremes = [(c[levels[c].argmin()], c[levels[c].argmax()]) for c in columns if len(c)]
         kept = np.unique(extremes)
