@@ -1,5 +1,6 @@
 """The numbers of a noise shaper: specification → NTF → quantized design → bit-true model."""
 
+from ._audio import ShapedAudio, shape_audio
 from ._design import Design
 from ._errors import NSFError, NSFWarning
 from ._file import load, save
@@ -42,6 +43,7 @@ __all__ = [
     "Output",
     "Preset",
     "SectionCoefficients",
+    "ShapedAudio",
     "Spec",
     "Weighting",
     "Word",
@@ -57,4 +59,5 @@ __all__ = [
     "read_weighting",
     "save",
     "section_words",
+    "shape_audio",
 ]

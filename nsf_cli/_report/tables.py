@@ -92,7 +92,7 @@ def performance(design: Design, measurement: Measurement) -> Rows:
 
 
 def level(design: Design, code: int) -> str:
-    return f"±{code:,} ({20 * math.log10(max(code, 0.5) / 2 ** (design.input_bits - 1)):.2f} dBFS)"
+    return f"±{code:,} ({20 * math.log10(max(code, 0.5) / 2 ** (design.input_bits - 1)):z.2f} dBFS)"
 
 
 def constants(design: Design) -> Rows:

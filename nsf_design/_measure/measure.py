@@ -17,7 +17,7 @@ from .._ntf import analyze
 from .figures import decibels, figures
 from .result import Measurement
 from .spectrum import MIN_SEGMENT, Welch, choose_window
-from .stimuli import Stimulus, bands_of, check_length, from_array, generate
+from .stimuli import Stimulus, bands_of, from_array, generate
 
 #: Takes a block of input codes, and keeps its state for the next.
 Process = Callable[[NDArray[np.int64]], Output]
@@ -59,14 +59,22 @@ def measure(
     """
     if not isinstance(design, Design):
         raise NSFError(f"{design!r:.60} is not a quantized design; pass it to quantize() first")
-    length = default_samples(design) if samples is None else check_length(samples)
     if isinstance(stimulus, str):
-        source = generate(design, stimulus, length, level_dbfs, frequencies)
+        source = generate(
+            design, stimulus, default_samples(design), samples, level_dbfs, frequencies
+        )
     elif level_dbfs is None and frequencies is None:
-        source = from_array(design, stimulus)
+        source = from_array(design, stimulus).cut(samples)
     else:
         raise NSFError("an array has its own level and frequencies; leave those options out")
-    return run(design, source, Model(design).process, limit=samples and length)
+    return run(design, source, model_for(design, source.length).process)
+
+
+def model_for(design: Design, samples: int) -> Model:
+    """A model that knows how much is to come, so that it compiles at once if that pays."""
+    model = Model(design)
+    model._count = samples
+    return model
 
 
 def default_samples(design: Design) -> int:
@@ -94,12 +102,10 @@ def run(
     stimulus: Stimulus,
     process: Process,
     *,
-    limit: int | None = None,
     block_samples: int = BLOCK_SAMPLES,
 ) -> Measurement:
-    """Measure any engine, on at most `limit` samples."""
-    length = min(stimulus.length, limit or stimulus.length)
-    theory = analyze(design.quantized)
+    """Measure any engine."""
+    length, theory = stimulus.length, analyze(design.quantized)
     window, bias_db = choose_window(design.quantized, theory, length)
     error, signal = Welch(window), Welch(window, steady=stimulus.steady)
     scale = math.ldexp(float(design.gain), -design._input_word.fraction_bits)

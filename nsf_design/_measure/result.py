@@ -125,7 +125,7 @@ class Measurement:
         return rows | {"clipped samples": f"{self.clipped:,}"}
 
     def _title(self) -> str:
-        level = f", peak {self.level_dbfs:.2f} dBFS" if np.isfinite(self.level_dbfs) else ""
+        level = f", peak {self.level_dbfs:z.2f} dBFS" if np.isfinite(self.level_dbfs) else ""
         return f"{self.stimulus}: {self.samples:,} samples{level}"
 
     def __str__(self) -> str:

@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -39,13 +39,16 @@ class Stimulus:
     #: Whether its power in band is the same at all times.
     steady: bool = False
 
+    def cut(self, samples: int | None) -> Self:
+        return self if samples is None else replace(self, length=min(self.length, _length(samples)))
+
 
 def bands_of(spec: Spec | None) -> tuple[Band, ...]:
     """Without bands, every frequency counts."""
     return spec.bands if spec and spec.bands else (Band(0, 1),)
 
 
-def check_length(samples: Any) -> int:
+def _length(samples: Any) -> int:
     if number("the number of samples", samples, 1, MAX_SAMPLES) % 1:
         raise NSFError(f"the number of samples is {samples}; it must be a whole number")
     return int(samples)
@@ -63,7 +66,12 @@ def from_array(design: Design, samples: Any, name: str = "samples") -> Stimulus:
 
 
 def generate(
-    design: Design, name: str, length: int, level_dbfs: float | None, frequencies: Any
+    design: Design,
+    name: str,
+    usual_length: int,
+    samples: int | None,
+    level_dbfs: float | None,
+    frequencies: Any,
 ) -> Stimulus:
     check_choice("stimulus", name, STIMULI)
     if frequencies is not None and name != "tones":
@@ -71,8 +79,9 @@ def generate(
     if level_dbfs is not None and name in ("silence", "worst-case"):
         raise NSFError(f"{name} has no level to set; leave it out, or choose another stimulus")
     if name == "worst-case":
-        return from_array(design, design.worst_case(), name)
+        return from_array(design, design.worst_case(), name).cut(samples)
 
+    length = usual_length if samples is None else _length(samples)
     tones = _tones(design.ntf.spec, frequencies) if name == "tones" else ()
     random = np.random.default_rng(0)
     waves: dict[str, _Wave] = {

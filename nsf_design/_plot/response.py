@@ -48,8 +48,9 @@ def plot_response(
     for label, (ntf, color) in shown.items():
         notches = abs(np.angle(ntf.zeros)) / np.pi
         shares = np.unique(np.r_[even, notches, frequency_grid(ntf).frequencies])
-        width = 1.2 if ntf is final else 2.2
-        ax.plot(shares * scale, ntf._gain_db(shares), color=color, lw=width, label=label)
+        width, alpha = (1.2, 1) if ntf is final else (3, 0.5)
+        gains = ntf._gain_db(shares)
+        ax.plot(shares * scale, gains, color=color, lw=width, alpha=alpha, label=label)
     if spec and (asked := [(b, d) for b, d in zip(bands, spec.depths_db, strict=True) if d]):
         levels, lows, highs = np.transpose([(-d, b.low * scale, b.high * scale) for b, d in asked])
         ax.hlines(levels, lows, highs, color=GREEN, lw=1.2, label="specified")
