@@ -9,6 +9,9 @@ from numpy.typing import NDArray
 from .._spec import Band, Spec
 from .._spec.weighting import knots_hz
 
+#: The gain in dB at shares of Nyquist.
+Response = Callable[[NDArray], NDArray]
+
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
 #: Offsets from a root's angle, in units of its distance to the circle, that sample its reach.
 _REACH = np.sinh(np.arange(-18, 19.0))
@@ -71,7 +74,7 @@ def crowded_grid(zeros: NDArray, poles: NDArray, spec: Spec | None = None) -> Gr
     return panel_grid(np.r_[_root_knots(zeros, poles), spec_knots(spec)])
 
 
-def maxima(gain_db: Callable[[NDArray], NDArray], frequencies: NDArray, passes: int = 2) -> NDArray:
+def maxima(gain_db: Response, frequencies: NDArray, passes: int = 2) -> NDArray:
     """The frequencies of all local maxima, refined from a grid that resolves them."""
     values = np.r_[-np.inf, gain_db(frequencies), -np.inf]
     at = np.flatnonzero((values[1:-1] > values[:-2]) & (values[1:-1] >= values[2:]))
@@ -89,17 +92,20 @@ def maxima(gain_db: Callable[[NDArray], NDArray], frequencies: NDArray, passes: 
     return np.clip((low + high) / 2 + vertex * (high - low) / 2, low, high)
 
 
-def with_maxima(grid: Grid, gain_db: Callable[[NDArray], NDArray], flanks: bool = False) -> Grid:
-    """The grid, and the true maxima of a response as further points without weight.
-
-    `flanks` adds points close to either side of each, which show how a maximum can move.
-    """
-    points = maxima(gain_db, grid.frequencies)
-    if flanks:
-        padded = np.pad(grid.frequencies, 2, mode="reflect", reflect_type="odd")
-        at = np.searchsorted(grid.frequencies, points)
-        reach = padded[at + 4] - padded[at]
-        points = np.clip(points[:, None] + reach[:, None] * _FLANKS, 0, 1)
+def _with_points(grid: Grid, points: NDArray) -> Grid:
     points = np.unique(points)
     at = np.searchsorted(grid.frequencies, points)
     return Grid(np.insert(grid.frequencies, at, points), np.insert(grid.weights, at, 0))
+
+
+def with_maxima(grid: Grid, gain_db: Response) -> Grid:
+    """The grid, and the true maxima of a response as further points without weight."""
+    return _with_points(grid, maxima(gain_db, grid.frequencies))
+
+
+def with_flanked_maxima(grid: Grid, gain_db: Response) -> Grid:
+    """With points close to either side of each maximum too, which show how it can move."""
+    peaks = maxima(gain_db, grid.frequencies, passes=1)
+    at = np.searchsorted(grid.frequencies, peaks)
+    reach = grid.frequencies.take(at + 2, mode="clip") - grid.frequencies.take(at - 2, mode="clip")
+    return _with_points(grid, np.clip(peaks[:, None] + reach[:, None] * _FLANKS, 0, 1))

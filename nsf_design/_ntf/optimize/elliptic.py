@@ -68,6 +68,6 @@ def low_pass(
     # Between the two lines the gain rises by about 13.6 dB for each unit of length.
     start = np.clip(np.log([1.5, step_db / 13.6, 1.5]), *_BOUNDS[0])
     simplex = start + np.vstack([np.zeros(3), 0.4 * np.eye(3)])
-    options = {"initial_simplex": simplex, "xatol": 0.02, "fatol": 1e-3, "maxfev": 200}
+    options = {"initial_simplex": simplex, "xatol": 0.03, "fatol": 3e-3, "maxfev": 100}
     best = minimize(cost, start, method="Nelder-Mead", bounds=_BOUNDS, options=options)
     return *_shape(order, width, best.x)[:2], best.fun

@@ -60,6 +60,10 @@ class Factored:
         return [factors.to_roots(half).ravel()[: self.order] for half in self.halves]
 
     @cached_property
+    def _radii(self) -> NDArray:
+        return np.repeat([_MAX_ZERO_RADIUS, self.pole_radius], len(self.rows) // 2)
+
+    @cached_property
     def _basis(self) -> NDArray:
         """Maps a step of the unknowns to a step of F(1) and F(-1) of every row."""
         half = np.eye(len(self.rows))[:, : self.order]
@@ -89,13 +93,18 @@ class Factored:
 
     def moved(self, step: NDArray) -> Self:
         dc, nyquist = (self._basis @ step).reshape(-1, 2).T
-        rows = self.rows + np.column_stack([dc - nyquist, dc + nyquist]) / 2
-        return type(self)(rows, self.order, self.pole_radius)
+        c1, c2 = (self.rows + np.column_stack([dc - nyquist, dc + nyquist]) / 2).T
+        # A step keeps to the walls only as exactly as its quadratic program was solved.
+        c2 = np.clip(c2, -(self._radii**2), self._radii**2)
+        reach = self._radii + c2 / self._radii
+        return type(self)(
+            np.column_stack([np.clip(c1, -reach, reach), c2]), self.order, self.pole_radius
+        )
 
     def walls(self) -> tuple[NDArray, NDArray]:
         """Levels that must stay at or below 0, and their slopes: both roots lie within radius r
         when c₂ ≤ r² and |c₁| r ≤ r² + c₂."""
-        r = np.repeat([_MAX_ZERO_RADIUS, self.pole_radius], len(self.rows) // 2)
+        r = self._radii
         c1, c2 = self.rows.T
         levels = np.r_[c2 - r**2, c1 * r - r**2 - c2, -c1 * r - r**2 - c2]
         by_c1 = np.hstack([np.diag(0 * r), np.diag(r), np.diag(-r)])

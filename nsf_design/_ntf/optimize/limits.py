@@ -7,8 +7,8 @@ from ..._spec import Spec
 from .forms import Form
 from .measures import DB_PER_NEPER
 
-#: Samples below this share of the mean magnitude count as sitting in the corner of |h|.
-_CORNER = 0.01
+#: The corner of |h| is rounded off, which overstates the norm by at most this share.
+_ROUNDING = 0.003
 
 
 class Coefficients:
@@ -32,15 +32,14 @@ class L1Norm:
     def __init__(self, form: Form, limit: float) -> None:
         self.form = form
         self.impulse = form.impulse()
-        self.norm = abs(self.impulse).sum()
-        self.levels = np.array([DB_PER_NEPER * np.log(self.norm / limit)])
+        self.sizes = np.hypot(self.impulse, _ROUNDING * (limit - 1) / len(self.impulse))
+        self.levels = np.array([DB_PER_NEPER * np.log(self.sizes.sum() / limit)])
 
     def linearised(self, basis: NDArray) -> tuple[NDArray, NDArray | float]:
         """The curvature is that of the parabola which touches |h| from above."""
         slopes = self.form.impulse_slopes(self.impulse) @ basis
-        sizes = abs(self.impulse) + _CORNER * (self.norm - 1) / len(self.impulse) + 1e-12
-        scale = DB_PER_NEPER / self.norm
-        return scale * (np.sign(self.impulse) @ slopes)[None], scale * (slopes.T / sizes) @ slopes
+        scaled = slopes.T * (DB_PER_NEPER / self.sizes.sum() / self.sizes)
+        return (scaled @ self.impulse)[None], scaled @ slopes
 
 
 def limits(form: Form, spec: Spec) -> list[Coefficients | L1Norm]:

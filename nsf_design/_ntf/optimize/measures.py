@@ -23,7 +23,7 @@ class Peak:
     offset_db: float = 0.0
 
     def levels(self, gains_db: NDArray) -> NDArray:
-        """In dB at the peak, and linear in the amplitude below: a notch in dB is far from linear."""
+        """In dB at the peak, and linear in amplitude below it, where notches are."""
         amplitudes = self.relevance(gains_db)[self.region]
         return gains_db[self.region].max() - self.offset_db + DB_PER_NEPER * (amplitudes - 1)
 

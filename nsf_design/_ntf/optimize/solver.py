@@ -15,10 +15,11 @@ from scipy.ndimage import maximum_filter1d
 from scipy.optimize import nnls
 
 from ..._spec import Spec
-from ..grid import with_maxima
+from ..grid import with_flanked_maxima
 from . import objectives
 from .forms import Form
 from .limits import limits
+from .measures import Peak
 
 #: Limits are aimed at from this far inside, so that they hold exactly in the end.
 _SAFETY_DB = 2e-4
@@ -27,10 +28,11 @@ _SHARPNESS_PRICE_DB = 0.004
 #: The price of a dB of shortfall, in dB of the goal, stays in this range.
 _PRICES = (1e-4, 1e3)
 #: A descent has converged when this many steps in a row gained less than `_TOLERANCE_DB`.
-_PATIENCE = 8
-_TOLERANCE_DB = 3e-4
+_PATIENCE = 6
+_TOLERANCE_DB = 4e-4
 #: Or when, at the highest price, they made up less than this share of the shortfall.
 _HOPELESS = 0.003
+_FINISHING_STEPS = 24
 _DAMPINGS = (1e-5, 1e5)
 _LEAST_RELEVANCE = 0.03
 _RIPPLE_POINTS = 21
@@ -41,22 +43,25 @@ _LEVEL_CURVATURE = 1e-2
 class Point:
     """A form, measured."""
 
-    def __init__(self, form: Form, spec: Spec) -> None:
-        self.form, self.spec = form, spec
-        self.grid = with_maxima(form.grid(spec), form.gain_db, flanks=True)
-        self.gains_db = form.gain_db(self.grid.frequencies)
+    def __init__(self, form: Form, spec: Spec, safety_db: float = _SAFETY_DB) -> None:
+        self.form, self.spec, self.safety_db = form, spec, safety_db
+        self.grid = form.grid(spec)
         self.problem = objectives.problem(spec, self.grid)
+        if any(isinstance(m, Peak) for m in (*self.problem.goals, *self.problem.limits)):
+            self.grid = with_flanked_maxima(self.grid, form.gain_db)
+            self.problem = objectives.problem(spec, self.grid)
+        self.gains_db = form.gain_db(self.grid.frequencies)
         self.goals = [measure.levels(self.gains_db) for measure in self.problem.goals]
         self.others = limits(form, spec)
         levels = [measure.levels(self.gains_db) for measure in self.problem.limits]
-        self.limits = [x + _SAFETY_DB for x in (*levels, *(o.levels for o in self.others))]
+        self.limits = [x + safety_db for x in (*levels, *(o.levels for o in self.others))]
         self.goal_db = float(max(levels.max() for levels in self.goals))
         self.shortfall_db = float(max([0, *(levels.max() for levels in self.limits)]))
         self.sharpness, self.sharpness_slope = form.sharpness()
 
     @property
     def feasible(self) -> bool:
-        return self.shortfall_db < _SAFETY_DB * 0.9
+        return self.shortfall_db < self.safety_db - _SAFETY_DB / 4
 
     def merit(self, price: float) -> float:
         return self.goal_db + _SHARPNESS_PRICE_DB * self.sharpness + price * self.shortfall_db
@@ -147,28 +152,35 @@ def _quadratic_program(
 
     This is Lawson and Hanson's least-distance program, solved as non-negative least squares.
     """
-    inverse = solve_triangular(np.linalg.cholesky(hessian), np.eye(len(hessian)), lower=True)
+    # The ridge outweighs the rounding of a curvature that is far larger than the damping.
+    factor = np.linalg.cholesky(hessian + 1e-12 * np.diag(hessian.diagonal()))
+    inverse = solve_triangular(factor, np.eye(len(hessian)), lower=True)
     center = -inverse @ linear
     rows = rows @ inverse.T
     lengths = np.linalg.norm(rows, axis=1) + 1e-300
     unit = np.linalg.norm(center)
     system = np.vstack([-rows.T, (rows @ center - bounds) / unit]) / lengths
     target = np.eye(len(system))[-1]
-    weights, _ = nnls(system, target, maxiter=50 * len(system))
+    try:
+        weights, _ = nnls(system, target, maxiter=20 * len(system))
+    except RuntimeError:  # It cycles on a degenerate program; more damping makes another one.
+        return np.zeros(len(hessian)), np.zeros(len(rows))
     residual = system @ weights - target
     scale = -unit / min(residual[-1], -1e-12)
     return inverse.T @ (center + scale * residual[:-1]), scale * weights / lengths
 
 
 class Descent:
-    """One local search, which can be advanced a few steps at a time."""
+    """One local search, advanced a step at a time."""
 
-    def __init__(self, form: Form, spec: Spec) -> None:
+    def __init__(self, form: Form, spec: Spec, price: float | None = None) -> None:
         self.point = Point(form, spec)
-        self.price, self.damping = float(np.clip(1.5 * self.point.problem.price, *_PRICES)), 0.1
+        self.price = float(np.clip(price or 1.5 * self.point.problem.price, *_PRICES))
+        self.damping = 0.1
         counts = len(self.point.goals), len(self.point.limits)
         self.multipliers = np.repeat([1.0, self.price], counts)
         self.gains: list[float] = []
+        self.evaluations = 1
 
     @property
     def converged(self) -> bool:
@@ -180,10 +192,11 @@ class Descent:
         return recent < _TOLERANCE_DB * (1 + self.price) and debt < 0.01
 
     def _trial(self, point: Point, damping: float) -> tuple[Point, _Step]:
+        self.evaluations += 1
         step = point.model.step(damping, self.price, self.multipliers)
-        return Point(step.form, point.spec), step
+        return Point(step.form, point.spec, point.safety_db), step
 
-    def _advance(self) -> None:
+    def advance(self) -> None:
         before = self.point.merit(self.price)
         trial, step = self._trial(self.point, self.damping)
         expected = max(before - step.merit, 1e-12)
@@ -197,25 +210,20 @@ class Descent:
         factor = 0.4 if gain > 0.6 * expected else 1.0 if gain > 0.25 * expected else 4.0
         self.damping = float(np.clip(self.damping * factor, *_DAMPINGS))
         self.gains.append(max(gain, 0))
-        self.multipliers = step.multipliers
         if gain > 0 or expected < _TOLERANCE_DB:
+            self.multipliers = np.minimum(step.multipliers, 1 + self.price)
             # An exact penalty must exceed the multipliers; much more would only shorten the steps.
-            worth = step.multipliers[len(self.point.goals) :].sum()
-            self.price = float(np.clip(max(1.5 * worth, 0.7 * self.price), *_PRICES))
-
-    def run(self, steps: int) -> "Descent":
-        for _ in range(steps):
-            if self.converged:
-                break
-            self._advance()
-        return self
+            worth = min(self.multipliers[len(self.point.goals) :].sum(), self.price)
+            growth = 2.5 if self.point.shortfall_db > 1 and worth > 0.99 * self.price else 1.5
+            self.price = float(np.clip(max(growth * worth, 0.7 * self.price), *_PRICES))
 
     def finish(self) -> Point:
-        """Remove the last trace of shortfall, with short steps."""
-        for _ in range(30):
-            if self.point.feasible or (self.converged and self.point.shortfall_db > 0.01):
+        """Remove the last trace of shortfall, by aiming further inside the limits."""
+        for attempt in range(_FINISHING_STEPS):
+            if self.point.feasible or (self.converged and self.point.shortfall_db > 0.1):
                 break
+            safety_db = _SAFETY_DB * 1.3**attempt
+            self.point = Point(self.point.form, self.point.spec, safety_db)
             self.price = min(self.price * 2, _PRICES[1])
-            self.damping = max(self.damping, 0.1)
-            self._advance()
+            self.advance()
         return self.point

@@ -1,4 +1,4 @@
-"""Where descents begin. The IIR problem has local optima, so there are several, best guess first."""
+"""Where descents begin. An IIR problem has local optima, so it gets several, the best first."""
 
 from collections.abc import Iterator, Sequence
 from itertools import product, zip_longest
@@ -107,7 +107,7 @@ def _allocations(edges: list[int], steps_db: list[float], order: int) -> list[tu
     ]
     fitting = [orders for orders in product(*options) if order - 1 <= sum(orders) <= order]
     fitting.sort(key=lambda orders: (-sum(orders), ((orders - ideal) ** 2).sum()))
-    return fitting[:_ALLOCATIONS]
+    return fitting[: _ALLOCATIONS if len(edges) > 1 else 1]
 
 
 def _banded(
@@ -129,7 +129,7 @@ def _banded(
             # One gap: the band-stop filter is a transformed high-pass.
             width = notches[0].width + notches[1].width
             depth = (area - gain_db * width) / width
-            *roots, waste = elliptic.low_pass(order // 2, width, depth, by_gain)
+            roots = elliptic.low_pass(order // 2, width, depth, by_gain)[:2]
             zeros, poles = (_doubled(-r, notches[0].high, notches[1].low) for r in roots)
             group.append((-np.inf, (zeros, poles)))
         if group:
@@ -166,8 +166,7 @@ def starts(spec: Spec, order: int) -> list[Form]:
     if spec.weighting:
         found = list(_weighted(spec, order))
     else:
-        by_gain = None in spec.depths_db
-        found = _banded(spec.bands, _ideal_depths(spec), order, by_gain)
+        found = _banded(spec.bands, _ideal_depths(spec), order, by_gain=None in spec.depths_db)
     if not found or spec.weighting or spec.max_coefficient or spec.max_pole_radius:
         zeros = np.roots(np.r_[1, _least_squares(spec, order).taps])
         found[1:1] = [(zeros, zeros * shrink) for shrink in (0.3, -0.3)]
