@@ -4,6 +4,7 @@ from ._arithmetic.components import ConstantMultiplier, RoundTowardZero
 from ._blocks.cascade import HBlock, PBlock
 from ._blocks.quantizer import Quantizer
 from ._blocks.section import Section
+from ._explore import Exploration, Point, explore
 from ._export import export
 from ._shaper import NoiseShaper
 from ._sim import simulate
@@ -12,14 +13,17 @@ from ._verify import Verification, verify
 
 __all__ = [
     "ConstantMultiplier",
+    "Exploration",
     "HBlock",
     "NoiseShaper",
     "PBlock",
+    "Point",
     "Quantizer",
     "RoundTowardZero",
     "Section",
     "Synthesis",
     "Verification",
+    "explore",
     "export",
     "simulate",
     "synthesize",

@@ -120,7 +120,7 @@ def container(path: Path, bits: int, source: "SoundFile") -> tuple[str, str]:
         raise NSFError(f"{kind} holds up to {max(_SUBTYPES[kind])} bits, not {bits}; ask for fewer")
     if kind == "FLAC" and source.channels > _MAX_FLAC_CHANNELS:
         raise NSFError(
-            f"FLAC holds up to {_MAX_FLAC_CHANNELS} channels, not {source.channels}; write a WAV file"
+            f"FLAC holds up to {_MAX_FLAC_CHANNELS} channels, not {source.channels}; write WAV"
         )
     is_long = kind == "WAV" and source.frames * source.channels * width // 8 > _MAX_WAV_BYTES
     return "RF64" if is_long else kind, _SUBTYPES[kind][width]

@@ -2,6 +2,7 @@
 
 import logging
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -13,15 +14,18 @@ from .._ntf import NTF, analyze, design_ntf
 from .._output import StrPath, check_replaceable
 from .._quantize import quantize
 from .._spec import Spec
+from .._spec.checks import number
 from .files import WORD_BITS, Reader, container, reading, writing
 
 #: Over all channels.
 _BLOCK_SAMPLES = 1 << 16
-_ORDER = 8
+#: An FIR filter this long is designed at once, and comes close to the bound.
+_TAPS = 24
 #: The default noise gain. A short output has less room for noise, so it gets less.
 _MOST_GAIN_DB, _LEAST_GAIN_DB, _GAIN_DB_PER_BIT, _BITS_WITHOUT_GAIN = 18.0, 1.0, 3.0, 4
 #: No hardware is built from this design, so its constants may be long.
-_MAX_LOSS_DB = 0.02
+_LOSS_DB = 0.03
+_GAIN_RANGE_DB = (0.5, 40)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,8 +44,8 @@ class ShapedAudio:
         rows = {
             "audio": f"{self.frames:,} frames of {self.channels} channel"
             f"{'s' * (self.channels > 1)} at {self.sample_rate_hz} Hz",
-            "shaper": f"order {design.ntf.order}, {design.input_bits} to {design.output_bits} bits, "
-            f"dither: {design.dither}",
+            "shaper": f"order {design.ntf.order}, {design.input_bits} to {design.output_bits} "
+            f"bits, dither: {design.dither}",
         }
         for name, value in (
             ("weighted noise", analysis.weighted_noise_db),
@@ -72,7 +76,7 @@ def shape_audio(
     source, destination = Path(source), Path(destination)
     bits = _output_bits(design, output_bits)
     if design is not None and max_gain_db is not None:
-        raise NSFError("--max-gain is for the default design; leave out it, or the design")
+        raise NSFError("--max-gain is for the default design; leave one of the two out")
     with reading(source) as reader:
         if destination.exists() and destination.samefile(source):
             raise NSFError(f"{destination} is the input itself; choose another name for the output")
@@ -133,20 +137,22 @@ def _design_for(reader: Reader, ntf: NTF | None, bits: int, max_gain_db: float |
             f"{reader.path} has {input_bits} bits, so an output of {bits} leaves nothing to shape; "
             "ask for fewer bits"
         )
-    if ntf is None:
-        if max_gain_db is None:
-            room_db = _GAIN_DB_PER_BIT * (bits - _BITS_WITHOUT_GAIN)
-            max_gain_db = min(max(room_db, _LEAST_GAIN_DB), _MOST_GAIN_DB)
-        spec = Spec(order=_ORDER, weighting="f", sample_rate_hz=rate, max_gain_db=max_gain_db)
-        logging.getLogger("nsf").info("designing an F-weighted shaper for %d Hz", rate)
-        ntf = design_ntf(spec)
-    return quantize(
-        ntf,
+    dithered = partial(
+        quantize,
         input_bits=input_bits,
         output_bits=bits,
-        structure="fir" if ntf.is_fir else "p-block",
         dither="tpdf",
-        max_loss_db=_MAX_LOSS_DB,
         effort=0,
         allow_clipping=True,
     )
+    if ntf is not None:
+        return dithered(ntf)
+    if max_gain_db is None:
+        room_db = _GAIN_DB_PER_BIT * (bits - _BITS_WITHOUT_GAIN)
+        max_gain_db = min(max(room_db, _LEAST_GAIN_DB), _MOST_GAIN_DB)
+    logging.getLogger("nsf").info("designing an F-weighted shaper for %d Hz", rate)
+    # The constants may add their loss to the noise gain, so the NTF leaves room for it.
+    cap_db = number("the largest gain in dB", max_gain_db, *_GAIN_RANGE_DB) - _LOSS_DB
+    spec = Spec(order=_TAPS, fir=True, weighting="f", sample_rate_hz=rate)
+    ntf = design_ntf(replace(spec, max_gain_db=cap_db)).with_spec(spec)
+    return dithered(ntf, structure="fir", max_loss_db=_LOSS_DB)

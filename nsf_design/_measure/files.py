@@ -23,7 +23,7 @@ _SCAN_SAMPLES = 1 << 20
 
 @contextmanager
 def from_file(design: Design, path: Path, channel: int | None = None) -> Iterator[Stimulus]:
-    """Whole numbers are input codes, and others are shares of full scale. `channel` counts from 1."""
+    """Whole numbers are input codes, others shares of full scale. `channel` counts from 1."""
     bits = design.input_bits
     if path.suffix.lower() in _AUDIO_SUFFIXES:
         with reading(path) as reader:
