@@ -1,0 +1,45 @@
+"""Reading and driving ports, each in one line."""
+
+import operator
+from collections.abc import Iterable
+from functools import reduce
+from typing import Any
+
+from amaranth import Module, Value
+from amaranth.build import Platform
+from amaranth.hdl import ValueLike
+from amaranth.lib import io
+
+from nsf_design import Design, NSFError
+
+
+def read(m: Module, platform: Platform, name: str, number: int = 0) -> Value:
+    m.submodules[f"{name}_{number}"] = buffer = io.Buffer(
+        "i", platform.request(name, number, dir="-")
+    )
+    return buffer.i
+
+
+def drive(m: Module, port: io.PortLike, value: ValueLike, kind: Any = io.Buffer) -> None:
+    buffer = kind("o", port)
+    m.submodules += buffer
+    m.d.comb += buffer.o.eq(value)
+
+
+def joined(ports: Iterable[io.PortLike]) -> io.PortLike:
+    return reduce(operator.add, ports)
+
+
+def drive_leds(m: Module, platform: Platform, count: int, value: Value) -> None:
+    """Those beyond `value` are driven dark, because an LED on a floating pin glows."""
+    drive(m, joined(platform.request("led", number, dir="-") for number in range(count)), value)
+
+
+def header_pins(design: Design, pins: list[str]) -> str:
+    """As many of `pins` as the output word has bits."""
+    if design.output_bits > len(pins):
+        raise NSFError(
+            f"an output of {design.output_bits} bits does not fit the {len(pins)} data pins of "
+            "this board's header; give fewer --output-bits"
+        )
+    return " ".join(pins[: design.output_bits])
