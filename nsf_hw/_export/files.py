@@ -43,12 +43,15 @@ def hdl_files(design: Design) -> dict[str, str]:
     """`NAME.v`, `NAME_pkg.vhd` and `NAME.vhd`, by name. Equal designs give equal text."""
     check_name(design.name)
     top = Top(design)
-    netlist, latency = blocks.build(top, design.name), top.core.latency
-    entities = vhdl.convert(netlist, package.usage(design, latency))
+    latency = top.core.latency
+    usage = package.usage(design, latency)
+    netlist = blocks.build(top, design.name, vectors=usage.widths)
     return {
         f"{design.name}.v": _render("core.v", design, latency, body=verilog.convert(netlist)),
         f"{design.name}_pkg.vhd": _render("pkg.vhd", design, latency),
-        f"{design.name}.vhd": _render("core.vhd", design, latency, body=entities),
+        f"{design.name}.vhd": _render(
+            "core.vhd", design, latency, body=vhdl.convert(netlist, usage)
+        ),
     }
 
 

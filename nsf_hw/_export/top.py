@@ -19,39 +19,44 @@ class Port(NamedTuple):
     signed: bool = False
 
 
+#: What each port is called in AXI4-Stream. The plain interface has no `ready`.
+_AXIS_NAMES = {
+    "in_data": "s_axis_tdata",
+    "in_valid": "s_axis_tvalid",
+    "in_ready": "s_axis_tready",
+    "out_data": "m_axis_tdata",
+    "out_valid": "m_axis_tvalid",
+    "out_ready": "m_axis_tready",
+    "out_clipped": "m_axis_tuser",
+}
+
+
 def ports(design: Design) -> dict[str, Port]:
-    """The ports of the exported core in their order, each under its role."""
-    axis = design.interface == "axis"
+    """The ports of the exported core, each under its name in the plain interface."""
+    axis, signed = design.interface == "axis", not design.offset_binary
     in_bits, out_bits = design.input_bits, design.output_bits
-    coding = "offset binary" if design.offset_binary else "two's complement"
-    sample_in = f"sample: {in_bits} bits, two's complement"
-    sample_out = f"sample: {out_bits} bits, {coding}"
-    if axis:
-        sample_in += "; higher bits are ignored" * bool(in_bits % 8)
-        sample_out += f", {'zero' if design.offset_binary else 'sign'}-extended" * bool(
-            out_bits % 8
-        )
-        in_bits, out_bits = in_bits + -in_bits % 8, out_bits + -out_bits % 8
+    in_spare, out_spare = (-in_bits % 8, -out_bits % 8) if axis else (0, 0)
+    sample_in = f"input sample: {in_bits} bits, two's complement"
+    sample_out = f"output sample: {out_bits} bits, "
+    sample_out += "two's complement" if signed else "offset binary"
+    if in_spare:
+        sample_in += "; higher bits are ignored"
+    if out_spare:
+        sample_out += ", sign-extended" if signed else ", zero-extended"
     table = [
-        ("clk", "clk", True, "clock, rising edge"),
-        ("rst", "rst", True, "synchronous reset, active high"),
-        ("in_data", "s_axis_tdata", True, f"input {sample_in}", in_bits, True),
-        ("in_valid", "s_axis_tvalid", True, "there is an input sample"),
-        ("in_ready", "s_axis_tready", False, "the core takes it"),
-        (
-            "out_data",
-            "m_axis_tdata",
-            False,
-            f"output {sample_out}",
-            out_bits,
-            not design.offset_binary,
-        ),
-        ("out_valid", "m_axis_tvalid", False, "there is an output sample"),
-        ("out_ready", "m_axis_tready", True, "the receiver takes it"),
-        ("out_clipped", "m_axis_tuser", False, "that sample was clamped"),
+        Port("clk", True, "clock, rising edge"),
+        Port("rst", True, "synchronous reset, active high"),
+        Port("in_data", True, sample_in, in_bits + in_spare, True),
+        Port("in_valid", True, "there is an input sample"),
+        Port("in_ready", False, "the core takes it"),
+        Port("out_data", False, sample_out, out_bits + out_spare, signed),
+        Port("out_valid", False, "there is an output sample"),
+        Port("out_ready", True, "the receiver takes it"),
+        Port("out_clipped", False, "that sample was clamped"),
     ]
-    rows: list[Any] = [row for row in table if axis or "ready" not in row[0]]
-    return {role: Port(axis_name if axis else role, *rest) for role, axis_name, *rest in rows}
+    if axis:
+        return {p.name: p._replace(name=_AXIS_NAMES.get(p.name, p.name)) for p in table}
+    return {port.name: port for port in table if not port.name.endswith("ready")}
 
 
 def latency_of(design: Design) -> int:

@@ -13,6 +13,7 @@ from nsf_design import Design, Model
 _MAX_WORST_CASE = 10_000
 #: Enough to get the samples before them out of any core's pipeline.
 _FLUSH = [0] * 16
+_THRESHOLD_EPISODES, _THRESHOLD_SAMPLES = 12, 20
 _THOROUGH_SAMPLES = 50_000
 
 
@@ -42,8 +43,29 @@ def _episode(
         yield Vector(index == 0, gap, stall, int(sample), expected, clipped)
 
 
+def _on_thresholds(design: Design, rng: random.Random, level: int) -> list[int]:
+    """Samples that each leave the quantizer just above or just below a threshold.
+
+    An error in the low bits of a state rarely changes an output. Here it does.
+    """
+    model, samples = Model(design), list[int]()
+
+    def output(sample: int) -> int:
+        model.reset()
+        return model.process([*samples, sample]).samples[-1]
+
+    for _ in range(_THRESHOLD_SAMPLES):
+        low = rng.randint(-level, level)
+        high, before = min(low + (2 << design.input_bits - design.output_bits), level), output(low)
+        while high - low > 1:
+            middle = (low + high) // 2
+            low, high = (middle, high) if output(middle) == before else (low, middle)
+        samples.append(rng.choice([low, high]))
+    return samples
+
+
 def standard_vectors(design: Design, *, seed: int = 0, thorough: bool = False) -> list[Vector]:
-    """Silence, noise, a chirp, overload and the worst case, with gaps, stalls and resets.
+    """Silence, noise, a chirp, overload, thresholds, the worst case; gaps, stalls and resets.
 
     `thorough` adds the worst case of every word and much more noise, for a fast simulator.
     """
@@ -69,6 +91,8 @@ def standard_vectors(design: Design, *, seed: int = 0, thorough: bool = False) -
         (noise(128, top), pauses(0, 0.7)),
         (noise(128, top), pauses(0.7, 0)),
     ]
+    for _ in range(_THRESHOLD_EPISODES):
+        episodes.append((_on_thresholds(design, rng, limit), pauses(0, 0)))
     for word in design.words if thorough else ["q"]:
         if len(worst := design.worst_case(word)) <= _MAX_WORST_CASE or thorough:
             episodes.append((worst.tolist() + _FLUSH, pauses(0, 0)))

@@ -5,7 +5,7 @@ import logging
 import math
 import re
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -37,7 +37,7 @@ def synthesize(
     source: StrPath,
     *,
     target: str,
-    seeds: Iterable[int] = (1, 2, 3),
+    seeds: Collection[int] = (1, 2, 3),
     timeout_s: float = 600,
     log_directory: StrPath | None = None,
 ) -> Synthesis:
@@ -59,9 +59,11 @@ def synthesize(
     """
     if target not in TARGETS:
         raise NSFError(f"there is no target {target!r}; choose from {', '.join(TARGETS)}")
+    if not isinstance(seeds, Collection) or not all(
+        isinstance(seed, int) and 0 <= seed <= _MAX_SEED for seed in seeds
+    ):
+        raise NSFError(f"the seeds are {seeds}; give a list of whole numbers from 0 to {_MAX_SEED}")
     seeds = list(dict.fromkeys(seeds))
-    if not all(isinstance(seed, int) and 0 <= seed <= _MAX_SEED for seed in seeds):
-        raise NSFError(f"the seeds {seeds} must be whole numbers from 0 to {_MAX_SEED}")
     if not 0 < timeout_s < math.inf:
         raise NSFError(f"the time limit is {timeout_s} s; give a positive number of seconds")
     verilog = _verilog_file(Path(source)).read_bytes()

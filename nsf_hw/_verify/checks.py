@@ -64,7 +64,8 @@ class Verification:
         elif not self.languages:
             verdict = "NOT VERIFIED: no simulator was found, so no HDL was checked"
         elif len(self.languages) == 1:
-            verdict = f"The {self.languages[0]} agrees with the model; the other was not checked"
+            other = "VHDL" if self.languages == ("Verilog",) else "Verilog"
+            verdict = f"The {self.languages[0]} agrees with the model; the {other} was not checked"
         else:
             verdict = "The Verilog and the VHDL agree with the model"
         return "\n".join([*lines, verdict])
@@ -146,7 +147,8 @@ def _check_testbenches(name: str, found: _Files, fresh: Mapping[str, str]) -> It
 
 def _prove(name: str, found: _Files) -> Check:
     def run() -> str:
-        return f"proved for all inputs and all time, on {equivalence.prove_equal(name, found)} registers"
+        registers = equivalence.prove_equal(name, found)
+        return f"proved for all inputs and all time, with {registers} registers compared"
 
     check = _attempt("VHDL equals Verilog", equivalence.PROGRAMS, run)
     # The proof was asked for, so it is no success to go without it.

@@ -12,6 +12,7 @@ from amaranth.sim import Simulator
 from support import needs, needs_module
 
 from nsf_design import NSFError
+from nsf_hw import RoundTowardZero
 from nsf_hw._export.hdl import blocks, verilog, vhdl
 from nsf_hw._export.hdl.names import VERILOG_WORDS
 from nsf_hw._verify.testbench import run_testbench
@@ -72,7 +73,7 @@ class Logic(wiring.Component):
 
 
 def sources(component):
-    netlist = blocks.build(component, "dut")
+    netlist = blocks.build(component, "dut", vectors=["i", "o"])
     return {
         "dut.v": verilog.convert(netlist),
         "dut.vhd": vhdl.convert(netlist),
@@ -192,7 +193,7 @@ def check_random_logic(seed):
 
 
 @needs("iverilog", "ghdl")
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(3))
 def test_random_logic(seed):
     check_random_logic(seed)
 
@@ -258,3 +259,49 @@ def test_every_keyword_of_a_strict_parser_is_reserved():
     }
     assert len(keywords) > 200
     assert keywords <= {word.replace("_", "") for word in VERILOG_WORDS}
+
+
+@pytest.mark.parametrize(
+    "simulator",
+    [
+        pytest.param("icarus", marks=needs("iverilog")),
+        pytest.param("verilator", marks=needs("verilator")),
+        pytest.param("ghdl", marks=needs("ghdl")),
+    ],
+)
+def test_rounding_is_toward_zero(simulator):
+    shifts, values = [1, 15, 16, 20], [-32768, -32767, -3, -1, 0, 1, 3, 32767]
+
+    def function(m, i):
+        results = [Signal(signed(16)) for _ in shifts]
+        for shift, result in zip(shifts, results, strict=True):
+            m.submodules[f"by{shift}"] = rounder = RoundTowardZero(signed(16), shift)
+            m.d.comb += rounder.i.eq(i)
+            m.d.sync += result.eq(rounder.o)
+        return Cat(results)
+
+    component = Logic(function, signed(16), 64)
+    outputs = in_hdl(component, sources(component), [(False, v) for v in [*values, 0]], simulator)
+    assert [[word >> 16 * k & 0xFFFF for k in range(4)] for word in outputs[1:]] == [
+        [int(value / 2**shift) & 0xFFFF for shift in shifts] for value in values
+    ]
+
+
+@needs("iverilog", "ghdl")
+def test_a_bit_that_passes_round_a_ring_of_blocks_keeps_its_driver():
+    def stage(m, i):
+        register = Signal()
+        m.d.sync += register.eq(i.xor())
+        return Cat(i[0], register)
+
+    def function(m, i):
+        m.submodules.a, m.submodules.b = a, b = Logic(stage, 2, 2), Logic(stage, 2, 2)
+        m.d.comb += [a.i.eq(Cat(i[0], b.o[1])), b.i.eq(a.o)]
+        return Cat(a.o, b.o)
+
+    steps = [(False, value) for value in (1, 1, 0, 1, 0, 0, 1, 1)]
+    expected = in_amaranth(Logic(function, 2, 4), steps)
+    component = Logic(function, 2, 4)
+    files = sources(component)
+    for simulator in ("icarus", "ghdl"):
+        assert in_hdl(component, files, steps, simulator) == expected

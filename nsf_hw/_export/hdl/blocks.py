@@ -1,7 +1,7 @@
 """From scopes of bits to blocks of named words."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import replace
 
 from amaranth.lib import wiring
@@ -22,10 +22,11 @@ _REGISTER_SUFFIXES = {"D": "next", "EN": "enable", "SRST": "reset"}
 _GATES = ("not", "and", "or", "xor")
 
 
-def build(component: wiring.Component, name: str) -> Block:
-    """The netlist of a component, with a top block of this name."""
+def build(component: wiring.Component, name: str, vectors: Collection[str]) -> Block:
+    """The netlist of a component. The ports in `vectors` are words; all others are single bits."""
     top, inputs, outputs = elaborate(component)
-    block = _Builder(top, choose_ports(top, Ports(inputs, outputs)), depth=0).block(name)
+    ports = choose_ports(top, Ports(inputs, outputs))
+    block = _Builder(top, ports, depth=0).block(name, vectors)
     names = Namespace()
     for inner in list(block.walk())[:-1]:
         inner.name = names.claim(f"{name}{SEPARATOR}{inner.name}")
@@ -47,29 +48,26 @@ class _Builder:
         wires.sort(key=lambda w: (w.key in exported, "__" in w.name, w.name), reverse=True)
         return {wire.bits: replace(wire, name=wire.stem) for wire in wires}
 
-    def block(self, name: str) -> Block:
+    def block(self, name: str, vectors: Collection[str] = ()) -> Block:
         ports, speller = self._ports[self._scope], self._speller
         inputs = [_node("input", wire) for wire in ports.inputs]
         for node, wire in zip(inputs, ports.inputs, strict=True):
+            node.is_vector = node.name in vectors
             speller.add_driver(node, wire.bits)
             self._wires.pop(wire.bits, None)
         instances = {child: self._instance(child, name) for child in self._scope.children}
         cells = self._cells(name)
         self._connect_inputs(instances)
-        outputs = [self._wire(wire) for wire in ports.outputs]
+        outputs = [replace(self._wire(w), is_vector=w.name in vectors) for w in ports.outputs]
 
         connected = [node for child in instances.values() for node in child.connections.values()]
         roots = [*connected, *(node for node in cells if node.op == "register"), *outputs]
         nodes = [node for node in _ordered(roots, name) if node.op != "input"]
         block = Block(name, inputs, outputs, nodes, list(instances.values()))
-        _merge_outputs(block, [port for port in outputs if not self._is_top_vector(port)])
+        _merge_outputs(block)
         _inline_gates(block)
         _name(block)
         return block
-
-    def _is_top_vector(self, port: Node) -> bool:
-        """In VHDL these have a type of their own, and need a statement to convert them."""
-        return not self._depth and (port.width > 1 or port.signed)
 
     def _wire(self, wire: Wire) -> Node:
         return replace(_node("wire", wire), operands={"A": self._speller.spell(wire.bits)})
@@ -119,8 +117,7 @@ class _Builder:
                     for bit, driver in zip(node.operands["A"], drivers, strict=True)
                 )
                 source = whole(node.operands["A"])
-                is_converted = source and source.op == "input" and self._is_top_vector(source)
-                if source and source.signed == port.signed and not is_converted:
+                if source and source.signed == port.signed and not source.is_vector:
                     source.name = source.name or node.name
                     node = source
                 instance.connections[port] = node
@@ -172,12 +169,12 @@ def _readers(block: Block) -> Counter[Node]:
     return readers
 
 
-def _merge_outputs(block: Block, outputs: Iterable[Node]) -> None:
+def _merge_outputs(block: Block) -> None:
     """A word that feeds nothing but an output is that output."""
     readers = _readers(block)
-    for output in outputs:
+    for output in block.outputs:
         source = whole(output.operands["A"])
-        if not source or readers[source] > 1:
+        if not source or readers[source] > 1 or output.is_vector:
             continue
         if source.is_logic or (source.op == "instance" and source.signed == output.signed):
             output.op, output.operands = source.op, source.operands
@@ -200,7 +197,7 @@ def _inline_gates(block: Block) -> None:
 
 
 def _name(block: Block) -> None:
-    """Give everything in a block a legal name of its own."""
+    """Give everything a legal name of its own; inside in lower case, as VHDL tools report it."""
     inner = [node for node in block.nodes if node not in block.outputs]
     stems = {node: node.name for node in block.nodes if node.name}
     wishes = {}
@@ -216,10 +213,10 @@ def _name(block: Block) -> None:
     for port in (*block.inputs, *block.outputs):
         port.name = names.claim(port.name)
     for instance in block.instances:
-        instance.name = names.claim(f"u_{instance.name}")
+        instance.name = names.claim(f"u_{instance.name}".lower())
     port_names = {stems[port] for port in block.outputs}
     for node in inner:
         if node.name in port_names:
             node.name += "_reg" if node.op == "register" else "_int"
     for node in sorted(inner, key=lambda node: (node.inline, not node.name)):
-        node.name = names.claim(node.name or wishes.get(node, node.op))
+        node.name = names.claim((node.name or wishes.get(node, node.op)).lower())

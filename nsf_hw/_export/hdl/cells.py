@@ -141,7 +141,8 @@ class _Reader:
         return tuple(numbers)
 
     def scope(self, module: str, name: str) -> Scope:
-        scope, inits = Scope(name), {}
+        scope = Scope(name)
+        inits: dict[int, str] = {}
         for wire_name, wire in self._modules[module]["netnames"].items():
             if init := wire["attributes"].get("init"):
                 inits |= dict(zip(wire["bits"], reversed(init), strict=True))

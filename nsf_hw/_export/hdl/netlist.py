@@ -30,6 +30,8 @@ class Node:
     init: int = 0
     #: Whether its one reader spells it out in place of its name.
     inline: bool = False
+    #: A port of the top that is a `std_logic_vector` in VHDL, and so needs a conversion.
+    is_vector: bool = False
 
     @property
     def bits(self) -> Operand:

@@ -45,7 +45,7 @@ class Package:
 def convert(top: Block, package: Package | None = None) -> str:
     """The entities of a netlist, in the order in which they must be analysed."""
     entities = [_Entity(block) for block in top.walk()][:-1]
-    entities.append(_Entity(top, is_top=True, package=package))
+    entities.append(_Entity(top, package))
     return "\n".join("".join(f"{_wrap(line)}\n" for line in entity.lines()) for entity in entities)
 
 
@@ -82,15 +82,9 @@ def _number(value: int, width: int, kind: str) -> str:
 
 
 class _Entity:
-    def __init__(self, block: Block, is_top: bool = False, package: Package | None = None) -> None:
+    def __init__(self, block: Block, package: Package | None = None) -> None:
         self._block, self._package = block, package
         self._widths = package.widths if package else {}
-        ports = (*block.inputs, *block.outputs)
-        self._vectors = {
-            port
-            for port in (ports if is_top else ())
-            if port.width > 1 or port.signed or port.name in self._widths
-        }
         self._registers = [node for node in block.nodes if node.op == "register"]
         self._variables = self._find_variables()
 
@@ -114,7 +108,7 @@ class _Entity:
     # Types and expressions
 
     def _type(self, node: Node) -> str:
-        if node in self._vectors:
+        if node.is_vector:
             return _VECTOR
         return _kind(node.signed) if node.signed or node.width > 1 else _BIT
 
@@ -122,7 +116,7 @@ class _Entity:
         kind = self._type(node)
         if kind == _BIT:
             return kind
-        if node in self._vectors and node.name in self._widths:
+        if node.is_vector and node.name in self._widths:
             return f"{kind}({self._widths[node.name]} - 1 downto 0)"
         return f"{kind}({node.width - 1} downto 0)"
 

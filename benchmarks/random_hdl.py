@@ -1,0 +1,111 @@
+"""Random designs through both exported languages, each against the bit-true model.
+
+    python benchmarks/random_hdl.py --count 500 --jobs 2
+
+A seed decides the specification, widths, structure, dither, interface, gaps and stalls. To look
+into a failure, run its seed alone: `--first SEED --count 1 --keep DIR`.
+"""
+
+import argparse
+import random
+import sys
+import tempfile
+import traceback
+import warnings
+from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from pathlib import Path
+
+from nsf_design import NSFError, NSFWarning, Spec, design_ntf, load, quantize
+from nsf_hw import export
+from nsf_hw._export.files import testbench_files
+from nsf_hw._export.vectors import standard_vectors
+from nsf_hw._verify.formal import prove_equal
+from nsf_hw._verify.testbench import run_testbench
+
+STRUCTURES = ["p-block", "h-block", "multiple-feedback", "lookahead", "fir"]
+DRAWS_PER_SEED = 50
+
+
+def random_request(rng):
+    structure = rng.choice(STRUCTURES)
+    width = rng.choice([1 / 64, 1 / 16, 0.125, 0.25, 0.4, 0.6, 0.75])
+    low = rng.choice([0, 0, 1 - width, round(rng.uniform(0.05, 0.95 - width), 3)])
+    order = rng.randint(1, 24 if structure == "fir" else 10)
+    # The bound asks for `gain_db` outside the band; low orders get nowhere near it.
+    gain_db = rng.uniform(2, 24)
+    suppression_db = round(min(gain_db * (1 - width) / width, order * 2 / width**0.5, 90), 1)
+    output_bits = rng.choice([1, 2, 3, 4, 6, 8, 8, 10, 12, 16, 24, 33])
+    spec = {
+        "order": order,
+        "bands": (low, low + width),
+        "suppression_db": suppression_db,
+        "fir": structure == "fir",
+        "objective": rng.choice(["peak", "power"]),
+    }
+    hardware = {
+        "input_bits": min(output_bits + rng.choice([1, 2, 3, 5, 8, 8, 12, 16, 40]), 64),
+        "output_bits": output_bits,
+        "structure": structure,
+        "optimize": rng.choice(["area", "area", "speed", "none"]),
+        "dither": rng.choice(["none", "none", "rpdf", "tpdf"]),
+        "seed": rng.randrange(1000),
+        "interface": rng.choice(["valid", "axis"]),
+        "offset_binary": rng.random() < 0.25,
+        "full_scale": rng.random() < 0.2,
+        "allow_clipping": rng.random() < 0.5,
+    }
+    return spec, hardware
+
+
+def check(seed, *, formal, keep):
+    """Run the first request of this seed that nsf accepts. Return what it was, and any fault."""
+    warnings.simplefilter("ignore", NSFWarning)
+    rng = random.Random(seed)
+    for refused in range(DRAWS_PER_SEED):
+        spec, hardware = random_request(rng)
+        try:
+            try:
+                design = quantize(design_ntf(Spec(**spec)), effort=0, **hardware)
+            except NSFError:
+                continue
+            with tempfile.TemporaryDirectory() as scratch:
+                folder = Path(keep or scratch, str(seed))
+                files = {path.name: path.read_bytes() for path in export(design, folder)}
+                design = load(folder / "design.json")
+            vectors = standard_vectors(design, seed=seed)
+            for simulator in ("icarus", "ghdl"):
+                run_testbench(simulator, design.name, files | testbench_files(design, vectors))
+            if formal:
+                prove_equal(design.name, files)
+        except Exception:
+            return Counter(failed=1), f"{spec}\n{hardware}\n{traceback.format_exc(limit=-3)}"
+        kinds = [design.structure, f"dither {design.dither}", f"interface {design.interface}"]
+        return Counter(kinds, passed=1, refused=refused, samples=len(vectors)), None
+    return Counter(failed=1), f"nsf refused {DRAWS_PER_SEED} requests in a row"
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--count", type=int, default=40, help="how many designs")
+    parser.add_argument("--first", type=int, default=0, help="the first seed")
+    parser.add_argument("--jobs", type=int, default=1, help="how many processes")
+    parser.add_argument("--formal", action="store_true", help="also prove VHDL equal to Verilog")
+    parser.add_argument("--keep", metavar="DIR", help="keep each export in DIR/SEED")
+    args = parser.parse_args()
+
+    seeds = range(args.first, args.first + args.count)
+    totals = Counter(passed=0, failed=0)
+    with ProcessPoolExecutor(args.jobs) as pool:
+        results = pool.map(partial(check, formal=args.formal, keep=args.keep), seeds)
+        for seed, (counts, fault) in zip(seeds, results, strict=True):
+            totals.update(counts)
+            print(f"seed {seed}:", f"FAILED\n{fault}" if fault else "passed", flush=True)
+    for name, count in sorted(totals.items()):
+        print(f"{name:<20} {count}")
+    return bool(totals["failed"])
+
+
+if __name__ == "__main__":
+    sys.exit(main())

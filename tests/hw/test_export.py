@@ -1,0 +1,285 @@
+"""Exported cores in outside simulators and a strict parser."""
+
+import re
+import subprocess
+import sys
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+from support import needs, needs_module
+
+from nsf_design import CSD, NTF, PRESETS, Model, NSFError, Spec, design_ntf, load, quantize
+from nsf_hw import _tools, export
+from nsf_hw._export import check_name, export_files, hdl_files
+from nsf_hw._verify import VerilatedCore, run_in_testbench
+from nsf_hw._verify.testbench import run_testbench
+
+ENDS = (".v", "_pkg.vhd", ".vhd")
+EVENT_SIMULATORS = [
+    pytest.param("icarus", marks=needs("iverilog")),
+    pytest.param("ghdl", marks=needs("ghdl")),
+]
+
+
+@cache
+def preset_ntf(name):
+    return design_ntf(PRESETS[name].spec)
+
+
+@cache
+def preset(name, /, structure=None, **options):
+    widths = {"input_bits": PRESETS[name].input_bits, "output_bits": PRESETS[name].output_bits}
+    return quantize(preset_ntf(name), structure=structure, effort=0, **widths | options)
+
+
+def fir(taps, **options):
+    return quantize(NTF.from_ba(taps, [1]), **{"input_bits": 16, "output_bits": 8} | options)
+
+
+@cache
+def first_order():
+    design = fir([1, -1])
+    return design, hdl_files(design)
+
+
+def passes_everywhere(design):
+    files = export_files(design)
+    for simulator in ("icarus", "ghdl"):
+        log = run_testbench(simulator, design.name, files)
+        assert re.search(r"PASS: \d{4,} samples", log)
+        assert "warning" not in log.lower()
+    return files
+
+
+@needs("iverilog", "ghdl")
+@pytest.mark.parametrize("structure", ["p-block", "h-block", "multiple-feedback", "lookahead"])
+@pytest.mark.parametrize("name", PRESETS)
+def test_presets_agree_with_the_model(name, structure):
+    # The three cascades have the same constants, so one search serves them all.
+    searched = preset(name, "lookahead" if structure == "lookahead" else "p-block")
+    passes_everywhere(replace(searched, structure=structure))
+
+
+@needs("iverilog", "ghdl")
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: preset("paper4", "p-block", optimize="none", name="Paper_4"),
+        lambda: preset("paper4", dither="rpdf", full_scale=True, interface="axis", output_bits=6),
+        lambda: preset("paper4", dither="tpdf", input_bits=64, output_bits=35),
+        lambda: fir([1, -1], output_bits=1, allow_clipping=True, offset_binary=True),
+        lambda: fir([1, -2, 1], input_bits=13, output_bits=5, offset_binary=True, interface="axis"),
+    ],
+    ids=["textbook", "axis", "widest", "one-bit", "offset-binary"],
+)
+def test_options_agree_with_the_model(make):
+    passes_everywhere(make())
+
+
+@needs("iverilog", "ghdl")
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: fir([1, 0, 0, -0.5]),
+        lambda: quantize(
+            design_ntf(Spec(order=1, bands=0.1, suppression_db=8)), input_bits=9, output_bits=8
+        ),
+    ],
+    ids=["zero-taps", "order-1"],
+)
+def test_degenerate_designs_have_no_empty_case_and_no_empty_signal(make):
+    files = passes_everywhere(make())
+    for name in ("noise_shaper.v", "noise_shaper.vhd"):
+        assert not re.search(r"\bcase|\[-1:0\]|\(-1 downto|0'[hb]\W|\{ *\}", files[name])
+
+
+@pytest.mark.parametrize("simulator", EVENT_SIMULATORS)
+def test_zero_input_from_time_zero(simulator):
+    """The testbench stops at any X or U on any clock."""
+    design, hdl = first_order()
+    output = run_in_testbench(design, np.zeros(50, int), simulator, hdl=hdl)
+    assert output.samples.tolist() == [0] * 50
+    assert not output.clipped.any()
+
+
+@pytest.mark.parametrize("simulator", EVENT_SIMULATORS)
+def test_negative_outputs_and_overload(simulator):
+    design, hdl = first_order()
+    output = run_in_testbench(design, [-256, -32768, 32767, 512], simulator, hdl=hdl)
+    assert output.samples.tolist() == [-1, -128, 127, 2]
+    assert output.clipped.tolist() == [False, False, True, False]
+
+
+TWO_CORES_V = """
+module both_tb;
+  reg clk = 0;
+  integer a, b;
+  one u1 (.clk(clk), .rst(1'b0), .in_data(-16'sd256), .in_valid(1'b1),
+          .out_data(), .out_valid(), .out_clipped());
+  one_core u2 (.clk(clk), .rst(1'b0), .in_data(16'sd4096), .in_valid(1'b1),
+          .out_data(), .out_valid(), .out_clipped());
+  initial begin
+    repeat (20) #1 clk = !clk;
+    a = u1.out_data;
+    b = u2.out_data;
+    $display("OUT %0d %0d\\nPASS: 1 samples", a, b);
+    $finish;
+  end
+endmodule
+"""
+TWO_CORES_VHDL = """
+library ieee; use ieee.std_logic_1164.all; use ieee.numeric_std.all; use std.textio.all;
+entity both_tb is end;
+architecture test of both_tb is
+  signal clk : std_logic := '0';
+  signal a : std_logic_vector(work.one_pkg.OUTPUT_BITS - 1 downto 0);
+  signal b : std_logic_vector(work.one_core_pkg.OUTPUT_BITS - 1 downto 0);
+begin
+  u1 : entity work.one
+    port map (clk => clk, rst => '0', in_data => x"ff00", in_valid => '1', out_data => a);
+  u2 : entity work.one_core
+    port map (clk => clk, rst => '0', in_data => x"1000", in_valid => '1', out_data => b);
+  process begin
+    for n in 1 to 20 loop clk <= not clk; wait for 1 ns; end loop;
+    write(output, "OUT " & integer'image(to_integer(signed(a))) & " "
+      & integer'image(to_integer(signed(b))) & LF & "PASS: 1 samples" & LF);
+    wait;
+  end process;
+end;
+"""
+
+
+@cache
+def two_cores():
+    """The name of the second is that of the first with one of its blocks."""
+    one = hdl_files(fir([1, -1], name="one"))
+    other = hdl_files(fir([1, -2, 1], name="one_core", output_bits=6))
+    files = {f"both{end}": one[f"one{end}"] + other[f"one_core{end}"] for end in ENDS}
+    return files | {"both_tb.v": TWO_CORES_V, "both_tb.vhd": TWO_CORES_VHDL}
+
+
+@pytest.mark.parametrize("simulator", EVENT_SIMULATORS)
+def test_two_cores_in_one_design_read_into_32_bit_variables(simulator):
+    assert "OUT -1 4\n" in run_testbench(simulator, "both", two_cores())
+
+
+@needs("verilator")
+def test_verilator_keeps_its_state_between_blocks():
+    design = preset("paper4", dither="tpdf", input_bits=19, output_bits=10, interface="axis")
+    samples = np.random.default_rng(0).integers(-(2**18), 2**18, 100_000)
+    expected = Model(design).process(samples)
+    with VerilatedCore(design) as core:
+        blocks = [core.process(block) for block in np.split(samples, [0, 1, 3, 90_000])]
+        with pytest.raises(NSFError, match="does not fit"):
+            core.process([2**18])
+    assert expected.clipped.any()
+    assert np.array_equal(np.concatenate([b.samples for b in blocks]), expected.samples)
+    assert np.array_equal(np.concatenate([b.clipped for b in blocks]), expected.clipped)
+
+
+@pytest.fixture(scope="module")
+def build(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("build")
+    export(preset("paper4", "h-block", dither="tpdf", interface="axis"), folder)
+    return folder
+
+
+@needs_module("pyslang", "test")
+def test_a_strict_parser_accepts_the_verilog(build):
+    from pyslang.ast import Compilation
+    from pyslang.syntax import SyntaxTree
+
+    compilation = Compilation()
+    for name in ("noise_shaper.v", "noise_shaper_tb.v"):
+        text = '`begin_keywords "1364-2005"\n`default_nettype none\n' + (build / name).read_text()
+        compilation.addSyntaxTree(SyntaxTree.fromText(text, name))
+    assert [str(d.code) for d in compilation.getAllDiagnostics() if d.isError()] == []
+    assert [top.name for top in compilation.getRoot().topInstances] == ["noise_shaper_tb"]
+
+
+@needs("verilator")
+def test_verilator_has_no_warning(build):
+    assert _tools.run(["verilator", "--lint-only", "noise_shaper.v"], cwd=build, timeout_s=99) == ""
+
+
+@needs("ghdl")
+def test_the_vhdl_is_also_vhdl_2008(build):
+    with _tools.scratch({path.name: path.read_bytes() for path in build.iterdir()}) as folder:
+        files = ["noise_shaper_pkg.vhd", "noise_shaper.vhd", "noise_shaper_tb.vhd"]
+        assert _tools.run(["ghdl", "-a", "--std=08", *files], cwd=folder, timeout_s=99) == ""
+        run = ["ghdl", "--elab-run", "--std=08", "noise_shaper_tb"]
+        assert _tools.run(run, cwd=folder, timeout_s=999).startswith("PASS")
+
+
+def test_the_hdl_is_plain(build):
+    for end in ENDS:
+        text = (build / f"noise_shaper{end}").read_text()
+        assert text.isascii()
+        assert not re.search(r"\(\*|attribute|keep|\.py|\\|'[hb]x", text)
+    assert "output wire signed [7:0] m_axis_tdata" in (build / "noise_shaper.v").read_text()
+
+
+def test_the_package_holds_the_coefficients(build):
+    text = (build / "noise_shaper_pkg.vhd").read_text()
+    values = dict(re.findall(r"constant (\w+) +: real := (\S+);", text))
+    digits = dict(re.findall(r'constant (\w+)_CSD +: string := "(\S+)";', text))
+    constants = {name.upper(): value for name, value in load(build).constants.items()}
+    assert {name: CSD(float(value)) for name, value in values.items()} == constants
+    assert {name: CSD.parse(text) for name, text in digits.items()} == constants
+
+
+def test_another_process_exports_the_same_bytes_from_the_design_file(build, tmp_path, monkeypatch):
+    monkeypatch.setenv("PYTHONHASHSEED", "123")
+    monkeypatch.setenv("YOSYS", "no-such-yosys")
+    monkeypatch.setenv("AMARANTH_USE_YOSYS", "system")
+    script = "import sys, nsf_design, nsf_hw; nsf_hw.export(nsf_design.load(sys.argv[1]), '.')"
+    subprocess.run([sys.executable, "-c", script, build], cwd=tmp_path, check=True)
+    assert {p.name: p.read_bytes() for p in tmp_path.iterdir()} == {
+        p.name: p.read_bytes() for p in build.iterdir()
+    }
+
+
+def test_a_stranger_s_file_is_kept(tmp_path):
+    design, _ = first_order()
+    (tmp_path / "noise_shaper.vhd").write_text("mine")
+    with pytest.raises(NSFError, match="did not write it"):
+        export(design, tmp_path)
+    assert [path.name for path in tmp_path.iterdir()] == ["noise_shaper.vhd"]
+    assert sorted(export(design, tmp_path, force=True)) == sorted(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("names", "cause"),
+    [
+        (["", "9a", "_a", "a_", "a__b", "a b", "a-b", "é", "../a", "a\n", "a;"], "not legal"),
+        (["entity", "Signal", "CONTEXT", "view"], "reserved in VHDL"),
+        (["module", "wire", "logic", "Interface"], "reserved in Verilog"),
+        (["ieee", "work", "resize", "std_logic"], "libraries"),
+        (["clk", "OUT_DATA", "m_axis_tuser"], "port"),
+        (["latency", "Input_Bits", "tap1_csd"], "constant"),
+        (["a_pkg", "a_tb", "a_blk_core", "a_blk"], "another core"),
+        (["con", "NUL", "com1", "aux"], "Windows"),
+        (["dff", "lcell"], "Quartus"),
+        (["a" * 65], "65 characters"),
+    ],
+)
+def test_bad_names_are_refused(names, cause):
+    for name in names:
+        with pytest.raises(NSFError, match=cause):
+            check_name(name)
+
+
+def test_a_bad_name_writes_nothing(tmp_path):
+    with pytest.raises(NSFError, match="reserved"):
+        export(replace(first_order()[0], name="entity"), tmp_path)
+    assert not list(tmp_path.iterdir())
+
+
+@needs("iverilog", "ghdl")
+@pytest.mark.parametrize("name", ["dither", "u_core"])
+def test_a_core_may_share_its_name_with_an_inner_one(name):
+    files = export_files(replace(first_order()[0], name=name))
+    for simulator in ("icarus", "ghdl"):
+        assert "PASS" in run_testbench(simulator, name, files)
