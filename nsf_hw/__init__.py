@@ -4,7 +4,7 @@ from ._arithmetic.components import ConstantMultiplier, RoundTowardZero
 from ._blocks.cascade import HBlock, PBlock
 from ._blocks.quantizer import Quantizer
 from ._blocks.section import Section
-from ._explore import Exploration, Point, explore
+from ._explore import Exploration, SweepPoint, explore
 from ._export import export
 from ._shaper import NoiseShaper
 from ._sim import simulate
@@ -17,10 +17,10 @@ __all__ = [
     "HBlock",
     "NoiseShaper",
     "PBlock",
-    "Point",
     "Quantizer",
     "RoundTowardZero",
     "Section",
+    "SweepPoint",
     "Synthesis",
     "Verification",
     "explore",

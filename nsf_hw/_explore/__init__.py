@@ -1,6 +1,6 @@
 """Sweeps: many specifications → workers → the Pareto front."""
 
 from .explore import explore
-from .result import Exploration, Point
+from .result import Exploration, SweepPoint
 
-__all__ = ["Exploration", "Point", "explore"]
+__all__ = ["Exploration", "SweepPoint", "explore"]

@@ -24,7 +24,7 @@ from .._export import check_name
 from .._synth._targets import TARGETS
 from . import store
 from .job import Job, Outcome, evaluate
-from .result import Exploration, Point, with_fronts
+from .result import Exploration, SweepPoint, with_fronts
 from .workers import on_executor, on_processes, usable_cores
 
 MAX_POINTS = 20_000
@@ -157,7 +157,7 @@ def _cause(error: Exception) -> str:
     return str(error) if isinstance(error, NSFError) else f"{type(error).__name__}: {error}"
 
 
-def _summary(point: Point) -> str:
+def _summary(point: SweepPoint) -> str:
     if point.snr_db is None:
         return f"{point.name}: {'failed' if point.error else 'no SNR could be measured'}"
     return f"{point.name}: {point.snr_db:.1f} dB, {point.cells} cells"

@@ -33,7 +33,7 @@ _MAX_LABELS = 16
 
 
 @dataclass(frozen=True, kw_only=True)
-class Point:
+class SweepPoint:
     """One design of a sweep. If it failed, `error` says why and its figures are `None`.
 
     snr_db, effective_bits, level_dbfs
@@ -70,7 +70,7 @@ class Point:
         return ["" if value is None else format(value, spec) for value, spec in values]
 
 
-def with_fronts(points: Sequence[Point]) -> tuple[Point, ...]:
+def with_fronts(points: Sequence[SweepPoint]) -> tuple[SweepPoint, ...]:
     measured = [point for point in points if point.snr_db is not None]
     costs = np.array(
         [(-(p.snr_db or 0), p.cells, p.logic_delay_ns or -(p.fmax_mhz or 0)) for p in measured]
@@ -90,17 +90,17 @@ def with_fronts(points: Sequence[Point]) -> tuple[Point, ...]:
 class Exploration:
     """All points of a sweep. `resumed` counts those that an earlier run had finished."""
 
-    points: tuple[Point, ...]
+    points: tuple[SweepPoint, ...]
     target: str | None
     resumed: int
 
     @property
-    def front(self) -> tuple[Point, ...]:
+    def front(self) -> tuple[SweepPoint, ...]:
         """The Pareto front, from the smallest design up."""
         return tuple(point for point in self._by_area if point.pareto)
 
     @property
-    def _by_area(self) -> list[Point]:
+    def _by_area(self) -> list[SweepPoint]:
         built = (point for point in self.points if point.file)
         return sorted(built, key=lambda point: (point.cells, -(point.snr_db or 0)))
 
@@ -121,7 +121,7 @@ class Exploration:
         }
 
     def _csv(self) -> str:
-        names = [field.name for field in fields(Point)]
+        names = [field.name for field in fields(SweepPoint)]
         text = io.StringIO()
         writer = csv.writer(text, lineterminator="\n")
         writer.writerow(

@@ -7,7 +7,7 @@ from pathlib import Path
 from nsf_design._output import MARK, write_files
 
 from .job import Job, Outcome
-from .result import Point
+from .result import SweepPoint
 
 
 def design_file(job: Job) -> str:
@@ -22,7 +22,7 @@ def _digest(design: str | None) -> str | None:
     return design and hashlib.sha256(design.encode()).hexdigest()
 
 
-def as_point(job: Job, outcome: Outcome) -> Point:
+def as_point(job: Job, outcome: Outcome) -> SweepPoint:
     asked = {
         "name": job.name,
         "order": job.spec.order,
@@ -32,7 +32,7 @@ def as_point(job: Job, outcome: Outcome) -> Point:
         "structure": job.options["structure"],
         "file": outcome.design and design_file(job),
     }
-    return Point(**asked | outcome.figures)
+    return SweepPoint(**asked | outcome.figures)
 
 
 def save(directory: Path, job: Job, outcome: Outcome, *, force: bool) -> None:
@@ -48,7 +48,7 @@ def save(directory: Path, job: Job, outcome: Outcome, *, force: bool) -> None:
     write_files(directory, files, force=force)
 
 
-def saved(directory: Path, job: Job) -> Point | None:
+def saved(directory: Path, job: Job) -> SweepPoint | None:
     """The point, if this very job was finished and its design file is as it was written."""
     try:
         record = json.loads((directory / _record_file(job)).read_bytes())

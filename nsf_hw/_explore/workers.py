@@ -4,6 +4,7 @@ import _thread
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 import time
 from collections import deque
@@ -59,9 +60,11 @@ def on_processes(function: Callable, jobs: Sequence, count: int) -> Finished:
                 idle.append(pool)
                 yield job, future
     finally:
-        held.close()
+        if running:
+            held.close()
         for pool in [*idle, *(pool for _, pool in running.values())]:
             pool.shutdown()
+        held.close()
         lifeline.close()
 
 
@@ -69,6 +72,7 @@ def _start(lifeline: Connection) -> None:
     """Leave Ctrl-C to the parent, and end when it lets go of the lifeline, or dies."""
 
     def stop(*_: object) -> None:
+        sys.unraisablehook = lambda _: None  # This may land in a callback of the compiler.
         raise SystemExit
 
     def watch() -> None:
