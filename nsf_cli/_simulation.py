@@ -46,15 +46,14 @@ def simulate(args: argparse.Namespace) -> Result:
     design = design_from_args(args)
     with ExitStack() as stack:
         stimulus = _stimulus(design, args, stack)
-        engine = model = model_for(design, stimulus.length).process
-        if args.engine != "model":
-            engine = _hardware(design, args, stimulus, stack)
+        model = model_for(design, stimulus.length).process
+        hardware = None if args.engine == "model" else _hardware(design, args, stimulus, stack)
         log = None
         if args.save_samples:
             path = stack.enter_context(replacing(args.save_samples, force=args.force))
             log = stack.enter_context(path.open("w", encoding="ascii"))
             log.write(f"# {MARK}\ninput,output,clipped\n")
-        tap = _Tap(engine, None if args.engine == "model" else model, log)
+        tap = _Tap(hardware, model, log) if hardware else _Tap(model, None, log)
         block = stimulus.length if args.engine == "amaranth" else BLOCK_SAMPLES
         result = run(design, stimulus, tap, block_samples=block)
 
@@ -64,7 +63,7 @@ def simulate(args: argparse.Namespace) -> Result:
     ):
         if path:
             write_files(path.parent, {path.name: content()}, force=args.force)
-    lines, mismatches = [str(result)], None if args.engine == "model" else tap.mismatches
+    lines, mismatches = [str(result)], tap.mismatches if hardware else None
     if mismatches is not None:
         verdict = f"{mismatches:,} samples DIFFER from" if mismatches else "every sample equals"
         lines.append(f"{args.engine}: {verdict} the model's")

@@ -79,17 +79,18 @@ def run(args: argparse.Namespace) -> Result:
     }
     first = argparse.Namespace(**vars(args) | {name: values[0] for name, values in swept.items()})
     contents = read(args.design) if args.design else None
-    base = contents and (
-        contents.value.ntf if isinstance(contents.value, Design) else contents.value
-    )
-    spec = spec_from_args(first, base and base.spec)
+    saved = contents.value if contents else None
+    ntf = saved.ntf if isinstance(saved, Design) else saved
+    spec = spec_from_args(first, ntf.spec if ntf else None)
     if not (spec.bands or spec.weighting):
         raise NSFError(
             "there is nothing to sweep; give --band, --weighting, --preset or a design file"
         )
 
     source = PRESETS.get(args.preset) or contents
-    options = {key: getattr(source, key, None) or bits for key, bits in _DEFAULT_WIDTHS.items()}
+    options: dict[str, Any] = {
+        key: getattr(source, key, None) or bits for key, bits in _DEFAULT_WIDTHS.items()
+    }
     options |= {k: v for k in (*_SURFACE, *_DEEP, *_SEARCH) if (v := getattr(args, k)) is not None}
     options |= {k + "_db" * (k in ("suppression", "max_gain")): v for k, v in swept.items()}
     with ExitStack() as stack:

@@ -101,7 +101,7 @@ class Welch:
         self._sum = np.zeros(len(window.frequencies))
         self._segments = 0
 
-    def add(self, block: NDArray[np.float64]) -> None:
+    def add(self, block: NDArray[np.floating]) -> None:
         samples, length = np.concatenate([self._pending, block]), self._window.length
         hop, count = length // self._overlap, 0
         if len(samples) >= length:

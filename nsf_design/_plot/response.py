@@ -43,7 +43,8 @@ def plot_response(
         margin = (bands[-1].high - bands[0].low) / 20
         limits = max(bands[0].low - margin, 0), min(bands[-1].high + margin, 1)
     start = None if in_band else log_start(spec)
-    even = np.geomspace(start, 1, _POINTS) if start else np.linspace(*limits or (0, 1), _POINTS)
+    low, high = limits or (0, 1)
+    even = np.geomspace(start, 1, _POINTS) if start else np.linspace(low, high, _POINTS)
 
     for label, (ntf, color) in shown.items():
         notches = abs(np.angle(ntf.zeros)) / np.pi

@@ -25,7 +25,7 @@ _design_ntf = lru_cache(maxsize=64)(design_ntf)
 
 
 class Outcome(NamedTuple):
-    """Fields of a `SweepPoint`, and the text of the design file. Workers write no files of the sweep."""
+    """Fields of a `SweepPoint`, and the design file, as a worker may not share our disk."""
 
     figures: dict[str, Any]
     design: str | None = None
