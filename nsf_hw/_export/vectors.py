@@ -84,7 +84,7 @@ def standard_vectors(design: Design, *, seed: int = 0, thorough: bool = False) -
     chirp = [int(math.sin(math.pi * n * n / 1024) * (limit - (limit >> 20))) for n in range(512)]
     overload = [top] * 48 + [-top - 1] * 48 + [0] * 32 + [top, -top - 1] * 16 + noise(160, top)
     episodes = [
-        ([0] * 32 + noise(64, limit), pauses(0, 0)),
+        (_on_thresholds(design, rng, limit) + [0] * 32 + noise(64, limit), pauses(0, 0)),
         (chirp + overload, pauses(0, 0)),
         (noise(256, limit) + [-1] * 32 + noise(96, min(3, top)), pauses(0.3, 0.3)),
         (noise(1, top), pauses(0, 0)),

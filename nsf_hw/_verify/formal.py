@@ -9,6 +9,7 @@ import json
 import re
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 from .. import _tools
 
@@ -20,13 +21,10 @@ def prove_equal(name: str, files: Mapping[str, str | bytes]) -> int:
     """Return the number of registers that were compared. Raise unless the proof holds."""
     with _tools.scratch(files) as folder:
         (folder / "from-vhdl.v").write_text(_synthesize_vhdl(folder, name), encoding="utf-8")
-        for side, file in (("gold", f"{name}.v"), ("gate", "from-vhdl.v")):
-            _yosys(
-                folder,
-                f"read_verilog {file}; hierarchy -check -top {name}; proc; flatten; "
-                f"check -assert; rename {name} {side}; write_json {side}.json",
-            )
-        registers = _shared_registers(folder)
+        registers = _shared_registers(
+            _flatten(folder, f"{name}.v", name, "gold"),
+            _flatten(folder, "from-vhdl.v", name, "gate"),
+        )
         exposed = " ".join(f"*/w:{register}" for register in registers)
         _yosys(
             folder,
@@ -63,13 +61,29 @@ def _synthesize_vhdl(folder: Path, name: str) -> str:
     return re.sub(r'"([01]+)"', lambda match: f"{len(match[1])}'b{match[1]}", verilog)
 
 
-def _shared_registers(folder: Path) -> list[str]:
-    """One name for each register of the Verilog that the VHDL has too."""
-    gold, gate = (
-        json.loads((folder / f"{side}.json").read_bytes())["modules"][side]
-        for side in ("gold", "gate")
+def _flatten(folder: Path, file: str, name: str, side: str) -> Any:
+    """Write one side of the miter as `side`.json, and return its module."""
+    _yosys(
+        folder,
+        f"read_verilog {file}; hierarchy -check -top {name}; proc; flatten; check -assert; "
+        f"rename {name} {side}; write_json {side}.json",
     )
-    outputs = [c["connections"]["Q"] for c in gold["cells"].values() if c["type"] == "$dff"]
+    module = json.loads((folder / f"{side}.json").read_bytes())["modules"][side]
+    # The solver steps all registers together, whatever their clocks are.
+    clock = module["ports"].get("clk", {}).get("bits")
+    for cell in _registers(module):
+        if cell["connections"]["CLK"] != clock or not int(cell["parameters"]["CLK_POLARITY"], 2):
+            raise _tools.ToolError(f"{file} has a register that is not on the rising edge of clk")
+    return module
+
+
+def _registers(module: Any) -> list[Any]:
+    return [cell for cell in module["cells"].values() if cell["type"] == "$dff"]
+
+
+def _shared_registers(gold: Any, gate: Any) -> list[str]:
+    """One name for each register of the Verilog that the VHDL has too."""
+    outputs = [cell["connections"]["Q"] for cell in _registers(gold)]
     names = {
         tuple(wire["bits"]): name
         for name, wire in gold["netnames"].items()

@@ -133,17 +133,23 @@ def test_expected_values_come_from_the_model(build, hide):
 @needs("ghdl")
 @needs_formal
 @pytest.mark.parametrize(
-    ("file", "pattern", "replacement", "when"),
+    ("file", "pattern", "replacement", "cause"),
     [
         # Simulation would wait for ever for this one state of the dither.
-        (V, r"else if \(en\) lfsr", "else if (en && lfsr != 63'd12345) lfsr", "after a clock"),
-        (VHD, r"(?<=\)) \+(?=\s)", " -", ""),
-        (VHD, r"(signal s2 : .*)'0'", r"\1'1'", "at power-up"),
+        (
+            V,
+            r"else if \(en\) lfsr",
+            "else if (en && lfsr != 63'd12345) lfsr",
+            "differ after a clock",
+        ),
+        (V, "posedge clk", "posedge (clk & !rst)", "not on the rising edge"),
+        (VHD, r"(?<=\)) \+(?=\s)", " -", "differ"),
+        (VHD, r"(signal s2 : .*)'0'", r"\1'1'", "differ at power-up"),
     ],
 )
-def test_the_proof_catches_a_mutation(build, file, pattern, replacement, when):
+def test_the_proof_catches_a_mutation(build, file, pattern, replacement, cause):
     edit(build / file, pattern, replacement)
-    with pytest.raises(_tools.ToolError, match=f"differ {when}"):
+    with pytest.raises(_tools.ToolError, match=cause):
         prove_equal("noise_shaper", contents(build))
 
 
