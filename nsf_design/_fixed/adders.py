@@ -9,6 +9,7 @@ import math
 from collections import defaultdict
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
+from functools import cache, reduce
 from itertools import combinations
 from typing import NamedTuple
 
@@ -19,7 +20,7 @@ Rows = Mapping[str, Mapping[str, CSD]]
 
 #: Sharing two digits that lie far apart widens every adder that follows. Each of these prices
 #: for a bit of distance gives a graph, and the cheapest wins.
-_DISTANCE_PRICES = (0.0, 0.5, 1.0)
+_DISTANCE_PRICES = (0.4, 0.0, 1.0)
 
 
 class Term(NamedTuple):
@@ -72,24 +73,26 @@ def plan_adders(
     depth: int = 0,
     positive: Collection[str] = (),
     chain: bool = False,
+    quick: bool = False,
 ) -> AdderGraph:
     """Plan the sums in `rows`, each of which maps inputs to their constants.
 
     `bounds` are proven ranges of rows, possibly after a rounding. `arrival` is the number of
     adders that lie before an input. Trees are as shallow as can be, or `depth` deep. Rows in
     `positive` come out un-negated if they can. `chain` adds term by term and shares nothing.
+    `quick` takes the first good graph, for an estimate.
     """
     graphs = []
-    for price in [math.inf] if chain else _DISTANCE_PRICES:
+    for price in _DISTANCE_PRICES[: 1 if quick else None]:
         planner = _Planner(inputs, rows, arrival or {}, depth)
         shared = not chain and planner.share(price)
         graphs.append(planner.finish(bounds or {}, positive, chain))
-        if not shared:
+        if chain or not (shared or price):
             break
     return min(graphs, key=lambda graph: graph.cells)
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False, slots=True)
 class _Sum:
     """A term, or the sum of two of these."""
 
@@ -200,23 +203,26 @@ class _Planner:
 
     def _tree(self, terms: list[Term], chain: bool) -> _Sum:
         nodes = [self._leaf(term) for term in terms]
-        while len(nodes) > 1:
-            joined, i, j = (self._join(*nodes[:2]), 0, 1) if chain else self._cheapest_join(nodes)
-            nodes = [joined, *(node for k, node in enumerate(nodes) if k not in (i, j))]
-        return nodes[0]
-
-    def _cheapest_join(self, nodes: list[_Sum]) -> tuple[_Sum, int, int]:
-        room = (1 << self._depth) - sum(1 << node.depth for node in nodes)
+        if chain:
+            return reduce(self._join, nodes)
         finest = max(node.word.fraction_bits for node in nodes)
-        options = []
-        for (i, a), (j, b) in combinations(enumerate(nodes), 2):
-            if abs((1 << a.depth) - (1 << b.depth)) <= room:
-                joined = self._join(a, b)
-                cells, distance = _cells(joined)
-                # Low bits stay wires only in the sum that holds the row's finest term.
-                later = 0 if joined.word.fraction_bits == finest else distance
-                options.append(((cells + later, joined.depth), joined, i, j))
-        return min(options, key=lambda option: option[0])[1:]
+
+        @cache
+        def option(pair: tuple[_Sum, _Sum]) -> tuple[tuple[int, int], _Sum]:
+            joined = self._join(*pair)
+            cells, distance = _cells(joined)
+            # Low bits stay wires only in the sum that holds the row's finest term.
+            later = 0 if joined.word.fraction_bits == finest else distance
+            return (cells + later, joined.depth), joined
+
+        while len(nodes) > 1:
+            room = (1 << self._depth) - sum(1 << node.depth for node in nodes)
+            pairs = [
+                (a, b) for a, b in combinations(nodes, 2) if abs(2**a.depth - 2**b.depth) <= room
+            ]
+            best = min(pairs, key=lambda pair: option(pair)[0])
+            nodes = [option(best)[1], *(node for node in nodes if node not in best)]
+        return nodes[0]
 
     def finish(
         self, bounds: Mapping[str, Word], positive: Collection[str], chain: bool

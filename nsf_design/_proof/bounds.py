@@ -14,7 +14,9 @@ from .._structures.flow import Flow, LinearSystem, Node
 from .._structures.states import state_nodes
 
 _EPSILON = np.finfo(float).eps
-_BLOCK_ELEMENTS = 1 << 17
+#: The powers of the state matrix are followed until they are this small.
+_TAIL = 1e-4
+_BLOCK_ELEMENTS = 1 << 15
 #: The work, in matrix elements, after which a response counts as too slow to bound.
 _MAX_ELEMENTS = 1 << 30
 #: Covers the floating-point error of the final sums, whose terms are all positive.
@@ -23,7 +25,7 @@ _SUM_MARGIN = 1 + 1e-9
 _ROUNDING_ERROR = {Rounding.TOWARD_ZERO: 1.0, Rounding.HALF_EVEN: 0.5}
 
 
-def l1_gains(system: LinearSystem, tolerance: float = 1e-6) -> NDArray[np.float64]:
+def l1_gains(system: LinearSystem) -> NDArray[np.float64]:
     """Upper bounds on Σ|impulse response|, from each input (columns) to each node (rows).
 
     The powers Xₖ ≈ aᵏ are computed in floating point and stop somewhere, so they miss the exact
@@ -36,7 +38,7 @@ def l1_gains(system: LinearSystem, tolerance: float = 1e-6) -> NDArray[np.float6
     if not order:
         return np.abs(d)
     powers, stride = np.eye(order)[None], a
-    while powers.size * 2 <= _BLOCK_ELEMENTS and np.abs(stride).sum() > tolerance:
+    while powers.size * 2 <= _BLOCK_ELEMENTS and np.abs(stride).sum() > _TAIL:
         powers, stride = np.concatenate([powers, stride @ powers]), stride @ stride
 
     gains, from_state = np.abs(d), np.zeros_like(c)
@@ -50,7 +52,7 @@ def l1_gains(system: LinearSystem, tolerance: float = 1e-6) -> NDArray[np.float6
         total += np.abs(powers).sum(0)
         stepped = (a @ block).reshape(order, -1, order)
         residual += np.abs(stepped[:, :-1] - block.reshape(order, -1, order)[:, 1:]).sum(1)
-        if np.abs(stepped[:, -1]).sum() <= tolerance:
+        if np.abs(stepped[:, -1]).sum() <= _TAIL:
             residual += np.abs(stepped[:, -1])
             break
         powers = stride @ powers

@@ -1,5 +1,6 @@
 """Sets of constants that are checked to meet the goal."""
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -18,8 +19,10 @@ from .search import search
 _EXACT_BITS = 16
 _MAX_COMMON_BITS = 52
 #: The work of a search at effort 1, in derivatives at one frequency for each path of the beam.
-_WORK = 2.5e6
-_MAX_WIDTH = 64
+_WORK = 5e6
+_MAX_PATHS = 200
+#: More effort goes equally into more passes and wider beams.
+_WIDTH_PER_PASS = 2.5
 
 
 class Constants(NamedTuple):
@@ -44,8 +47,10 @@ class Candidates:
             yield exact
             return
         path = len(self._plan.form.start) ** 2 * len(self._limits.frequencies)
-        width = max(1, round(effort * self._plan.share * min(_WORK / path, _MAX_WIDTH)))
-        for values in search(self._problem, self._plan.digit_limits, width):
+        paths = effort * self._plan.share * min(_WORK / path, _MAX_PATHS)
+        passes = max(1, round(math.sqrt(paths / _WIDTH_PER_PASS)))
+        width = max(1, round(paths / passes))
+        for values in search(self._problem, self._plan.digit_limits, width, passes):
             if constants := self._checked(values):
                 yield constants
 

@@ -28,5 +28,5 @@ def logic_cells(design: Design) -> float:
             cells += 1 + (node.exact_fraction_bits(grids) - grids[name]) / _BITS_PER_TABLE
     for rows in blocks.values():
         inputs = {name: replace(words[name], carry=True) for row in rows.values() for name in row}
-        cells += plan_adders(inputs, rows, words, depth=design._depth).cells
+        cells += plan_adders(inputs, rows, words, depth=design._depth, quick=True).cells
     return cells

@@ -20,7 +20,12 @@ _THRESHOLD = 1.5
 _MEAN_WEIGHT = 100.0
 #: A pole may come this many times closer to the unit circle than it starts.
 _CLOSER = 4.0
-_DAMPING = 1e-3
+_DAMPING = 0.02
+#: What the damping is multiplied by after a step that helped, and after one that did not.
+_BOLDER, _SHYER = 0.3, 30.0
+#: A fit ends when a step promises less than this share of the penalty.
+_CONVERGED = 0.004
+_CENTRE_STEPS = 25
 #: Candidates are evaluated in batches of about this many numbers, which fit the cache.
 _BATCH = 1 << 16
 
@@ -32,6 +37,8 @@ class Fits:
     theta: Real
     excess: Real
     penalty: Real
+    #: The penalty, plus the price of sharp poles. This is what is minimised.
+    objective: Real
     gradient: Real
     hessian: Real
     #: How far a step moves the whole response; it damps the steps.
@@ -44,7 +51,7 @@ class Fits:
         for field in fields(self):
             getattr(self, field.name)[which] = getattr(other, field.name)
 
-    def curvature(self, damping: Real | float = _DAMPING) -> Real:
+    def curvature(self, damping: Real | float) -> Real:
         matrix = self.hessian + np.reshape(damping, (-1, 1, 1)) * self.metric
         # A constant that has no effect, such as ω while b₂ is zero, must not make it singular.
         ridge = 1e-11 * np.einsum("cii->ci", matrix) + 1e-9
@@ -62,15 +69,24 @@ class Problem:
         plain = [not shape.coupling for shape in form.shapes]
         self._least_room[plain] = np.maximum(self._least_room[plain], 1 - max_radius**2)
 
+        #: What the objective charges for each factor e by which a pole nears the unit circle.
+        self.sharpness_price = 0.0
+
         # The slack sets the threshold, and the threshold how much slack is found.
         self.slack = loss = 10 ** (loss_db / 20) - 1
-        self.centre = self.fit(start, form.free, 12)
-        for _ in range(6):
-            found = -self.centre.excess[0] * self.slack
-            if found > 0.8 * self.slack or self.slack < 1e-3 * loss:
+        self.centre = self.fit(start, form.free, _CENTRE_STEPS)
+        for _ in range(8):
+            found = -self.centre.excess[0]
+            if 0.85 < found < 1.2 or self.slack < 1e-3 * loss:
                 break
-            self.slack = max(found, self.slack / 2)
-            self.centre = self.fit(self.centre.theta, form.free, 12)
+            self.slack *= np.clip(found, 0.5, 2)
+            self.centre = self.fit(self.centre.theta, form.free, _CENTRE_STEPS)
+
+    def expected_excess(self, fits: Fits) -> Real:
+        """The largest excess, steadied by the penalty, which hears every frequency."""
+        scale = (fits.penalty / max(self.centre.penalty[0], 1e-9)) ** (1 / _POWER)
+        smooth = scale * max(_THRESHOLD + self.centre.excess[0], 0.1) - _THRESHOLD
+        return 0.4 * fits.excess + 0.6 * smooth
 
     def fit(self, theta: Real, free: Sequence[int], steps: int) -> Fits:
         return self.improve(self.evaluate(theta, free), free, steps)
@@ -81,15 +97,15 @@ class Problem:
         for _ in range(steps):
             now = best[active]
             step = -np.linalg.solve(now.curvature(damping[active]), now.gradient[..., None])[..., 0]
-            worthwhile = -(step * now.gradient).sum(1) > 0.004 * now.penalty
+            worthwhile = -(step * now.gradient).sum(1) > _CONVERGED * now.penalty
             active, now, step = active[worthwhile], now[worthwhile], step[worthwhile]
             if not len(active):
                 break
             now.theta[:, free] += step
             trial = self.evaluate(now.theta, free)
-            better = trial.penalty < now.penalty
+            better = trial.objective < now.objective
             best[active[better]] = trial[better]
-            damping[active] *= np.where(better, 0.3, 30)
+            damping[active] *= np.where(better, _BOLDER, _SHYER)
         return best
 
     def evaluate(self, theta: Real, free: Sequence[int]) -> Fits:
@@ -98,7 +114,7 @@ class Problem:
             parts = [self._evaluate(theta[k : k + size], free) for k in range(0, len(theta), size)]
         fits = Fits(theta.copy(), *map(np.concatenate, zip(*parts, strict=True)))
         lost = ~(fits.penalty < 1e30)
-        fits.excess[lost] = fits.penalty[lost] = np.inf
+        fits.excess[lost] = fits.penalty[lost] = fits.objective[lost] = np.inf
         fits.gradient[lost] = fits.hessian[lost] = fits.metric[lost] = 0
         return fits
 
@@ -134,4 +150,11 @@ class Problem:
             hessian += ((slopes * density[:, None]) @ slopes.conj().transpose(0, 2, 1)).real
             metric *= self.slack**2
         gradient = (jacobian @ pull[..., None])[..., 0]
-        return excess.max(1), (pull * over).sum(1) / _POWER, gradient, hessian, metric
+        penalty = (pull * over).sum(1) / _POWER
+
+        room = np.maximum(room, self._least_room / 2)
+        relative = room_slopes[:, free] / room[:, None]
+        gradient -= self.sharpness_price * relative.sum(2)
+        hessian += self.sharpness_price * relative @ relative.transpose(0, 2, 1)
+        objective = penalty - self.sharpness_price * np.log(room).sum(1)
+        return excess.max(1), penalty, objective, gradient, hessian, metric
