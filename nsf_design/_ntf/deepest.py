@@ -7,9 +7,8 @@ from typing import Any
 from .._errors import NSFError
 from .._fixed.dither import Dither
 from .._spec import Spec
-from .._spec.band import MAX_SUPPRESSION_DB
 from .._spec.checks import number
-from .analysis import Analysis, analyze
+from .analysis import analyze
 from .design import design_ntf
 from .ntf import NTF
 
@@ -80,21 +79,9 @@ def design_deepest(
     spec = replace(spec, max_l1_norm=min(limit, spec.max_l1_norm or limit))
     ntf = design_ntf(spec)
     figures = analyze(ntf)
-    if not spec.weighting:
-        depth_db = _depth_db(spec, figures)
-        spec = replace(spec, order=ntf.order, suppression_db=min(depth_db, MAX_SUPPRESSION_DB))
-        # Stating the depth makes `quantize` keep it.
-        ntf = ntf.with_spec(spec) if depth_db <= MAX_SUPPRESSION_DB else design_ntf(spec)
-        figures = analyze(ntf)
-
     shaping_db = figures.weighted_noise_db if spec.weighting else figures.in_band_power_db
     share = sum(band.width for band in spec.bands) or 1.0
     signal = (level * full_scale) ** 2 / 2
     snr_db = 10 * math.log10(signal / (source.error_power * share)) - (shaping_db or 0.0)
     bits = (snr_db - _FULL_SINE_DB) / _DB_PER_BIT
     return Deepest(ntf=ntf, input_level=level, snr_db=snr_db, effective_bits=bits)
-
-
-def _depth_db(spec: Spec, figures: Analysis) -> float:
-    depths = zip(spec.depths_db, figures._depths_db(spec.objective), strict=True)
-    return max(math.floor(100 * min(depth for own, depth in depths if own is None)) / 100, 0.01)

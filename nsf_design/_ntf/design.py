@@ -22,12 +22,15 @@ if TYPE_CHECKING:
 
 #: More noise than this, from a weighting alone, is more than a 16-bit output can carry usefully.
 _LOUD_DB = 30.0
+#: From the peak to the floor of a response that is summed from taps.
+_FIR_RANGE_DB = 190.0
 
 
 def design_ntf(spec: Spec) -> NTF:
     """The NTF that meets `spec` best: monic, stable and minimum phase. It is deterministic.
 
-    The result's `spec` is the given one, with the order filled in if it was left open. What cannot
+    The result's `spec` is the given one, with the order filled in if it was left open, and the
+    suppression too if it had to be held at what double precision can show. What cannot
     be met raises `NSFError`, with the nearest thing that can.
     """
     _check_question(spec)
@@ -38,7 +41,11 @@ def design_ntf(spec: Spec) -> NTF:
         order = spec.order or _choose_order(spec, design)
         if not _meets(design(order)):
             raise _refusal(design(order))
-        ntf = design(order).form.to_ntf(replace(spec, order=order))
+        point = design(order)
+    spec = replace(spec, order=order)
+    if None in spec.depths_db and not spec.weighting and -point.goal_db > _deepest_db(point):
+        return design_ntf(replace(spec, suppression_db=_deepest_db(point)))
+    ntf = point.form.to_ntf(spec)
     if spec.weighting and not (spec.max_gain_db or spec.max_l1_norm):
         noise_gain_db = analyze(ntf).noise_gain_db
         if noise_gain_db > _LOUD_DB:
@@ -70,6 +77,13 @@ def _check_question(spec: Spec) -> None:
             f"of gain (the Gerzon-Craven bound), and {spec.max_gain_db:g} dB is allowed; allow "
             f"more than {bound_db:.2f} dB, or leave out --suppression to get the most that fits"
         )
+
+
+def _deepest_db(point: "Point") -> float:
+    """The depth beyond which double precision decides, and what is left is better spent on gain."""
+    if not point.spec.fir:
+        return MAX_SUPPRESSION_DB
+    return max(math.floor(_FIR_RANGE_DB - point.gains_db.max()), 1)
 
 
 def _highest_order(spec: Spec) -> int:
@@ -108,7 +122,7 @@ def _choose_order(spec: Spec, design: Callable[[int], "Point"]) -> int:
         point = design(order)
         if not _meets(point):
             return False
-        if _gain_cap_db(spec) or point.goal_db < -MAX_SUPPRESSION_DB:
+        if _gain_cap_db(spec) or -point.goal_db > _deepest_db(point):
             return True
         return not spec.max_l1_norm and excess_db(order) <= spec.margin_db
 
@@ -160,7 +174,15 @@ def _refusal(point: "Point") -> NSFError:
 
 def _less_depth(point: "Point") -> list[str]:
     """Advice on depth, from what the nearest miss achieved."""
+    from .optimize.search import best
+
     spec = point.spec
+    if spec.weighting:
+        return []
+    if spec.max_coefficient or spec.max_l1_norm:  # The miss shared its shortfall with these.
+        point = best(replace(spec, suppression_db=None), point.form.order, quick=True)
+        if not point.feasible:
+            return ["narrow the bands"]
     depths = analyze(point.form.to_ntf(spec))._depths_db(spec.objective)
     reached = [
         math.floor(d * 10 - 1) / 10 for d, a in zip(depths, spec.depths_db, strict=True) if a

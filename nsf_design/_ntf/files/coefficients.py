@@ -34,13 +34,16 @@ _HOW_TO_LABEL = "label the numbers, as in 'b = 1 -2 1' and 'a = 1', or 'sos = ..
 
 def _vector(name: str, row: Row) -> NDArray:
     if None in (row := trimmed(row)):
-        raise NSFError(f"{name} has an empty cell at place {row.index(None) + 1}; write 0 there")
+        raise NSFError(
+            f"{name} has an empty cell at place {row.index(None) + 1}; write 0 there, or remove it"
+        )
     return np.array(row, dtype=complex)
 
 
 def _rows(block: Block) -> list[NDArray]:
     """The rows, without a margin of empty cells."""
     margin = min(next((i for i, v in enumerate(r) if v is not None), 0) for r in block.rows)
+    margin *= len(block.rows) > 1  # In a lone row, an empty first cell may be a lost number.
     return [_vector(block.name or "a row", row[margin:]) for row in block.rows]
 
 
@@ -62,42 +65,59 @@ def _labelled(name: str, block: Block) -> NDArray:
     return values
 
 
+def _is_counter(heading: str, column: Row) -> bool:
+    """1, 2 could be coefficients, unless a heading says otherwise; 0, 1 and 1, 2, 3 are not."""
+    if not is_index(column) or _NAMES.get(heading, "gain") != "gain" or heading in _SOS_HEADER:
+        return False
+    return len(column) > 2 or (len(column) == 2 and (column[0] == 0 or heading != ""))
+
+
+def _by_shape(block: Block, columns: list[Row]) -> list[dict[str, NDArray]]:
+    """What a table without names can be. A denominator is known by its leading 1."""
+    readings = []
+    if len(columns) == 2 and columns[1][0] == 1:
+        readings.append({"b": _vector("b", columns[0]), "a": _vector("a", columns[1])})
+        if len(block.rows) > 2:
+            return readings
+    lines = _rows(block)
+    if all(len(line) == 6 and _is_sos(line) for line in lines):
+        return [{"sos": np.concatenate(lines)}]
+    if len(lines) == 2 and lines[1][0] == 1:
+        readings.append({"b": lines[0], "a": lines[1]})
+    if len(lines) == 3 and len(lines[0]) == len(lines[1]) and list(lines[2]) == [1]:
+        readings.append(dict(zip(("zeros", "poles", "gain"), lines, strict=True)))
+    return readings
+
+
 def _unlabelled(block: Block) -> dict[str, NDArray]:
     """By the headings of the columns, or else by the shape."""
+    if len(block.rows) > 2 and block.rows[0][0] is None and is_index(block.rows[0][1:]):
+        block = Block(rows=block.rows[1:])  # pandas numbers the columns that have no names.
     rows, columns = block.rows, block.columns()
-    headings = [heading for heading, _ in columns]
-    if len(rows) > 1 and len(columns) > 1 and is_index(columns[0][1]):
-        is_counter = len(rows) > 2 or columns[0][1][0] == 0 or headings[0]
-        if is_counter and _NAMES.get(headings[0]) not in ("a", "b"):
-            columns, headings = columns[1:], headings[1:]
-    vectors = {heading: column for heading, column in columns if heading in _NAMES}
-    if headings == _SOS_HEADER:
-        return {"sos": np.column_stack([_vector(*column) for column in columns]).ravel()}
-    if len(vectors) == len(columns) > 1:
-        return {_NAMES[heading]: _vector(heading, column) for heading, column in vectors.items()}
+    if len(rows) > 1:
+        columns = [column for column in columns if not _is_counter(*column)]
+    if not columns:
+        raise NSFError("it holds only a count of rows, and no coefficients")
+    by_heading = dict(columns)
+    if by_heading.keys() & _SOS_HEADER:
+        sos = [_vector(name, by_heading.get(name, [])) for name in _SOS_HEADER]
+        if any(len(column) != len(rows) for column in sos):
+            raise NSFError(f"every section needs all of {', '.join(_SOS_HEADER)}")
+        return {"sos": np.column_stack(sos).ravel()}
+    named = {_NAMES[name]: _vector(name, column) for name, column in columns if name in _NAMES}
+    if named.keys() & {"b", "taps", "zeros"} and len(columns) > 1 and len(rows) > 1:
+        return named
 
     if len(rows) == 1 or len(columns) == 1:
         taps = _rows(block)[0] if len(rows) == 1 else _vector("the column", columns[0][1])
         if _is_sos(taps) and len(columns) > 1:
             raise NSFError(f"it is ambiguous: this could be taps or sections; {_HOW_TO_LABEL}")
         return {"taps": taps}
-    if len(columns) == 2 and len(rows) > 2 and columns[1][1][0] == 1:
-        return {
-            name: _vector(name, column) for name, (_, column) in zip("ba", columns, strict=True)
-        }
-    lines = _rows(block)
-    if all(len(line) == 6 and _is_sos(line) for line in lines):
-        return {"sos": np.concatenate(lines)}
-    if len(lines) == 2 and lines[1][0] == 1:
-        if len(lines[0]) == len(lines[1]) == 2 and lines[0][1] == 1 != lines[1][1]:
-            raise NSFError(f"it is ambiguous: b and a could be rows or columns; {_HOW_TO_LABEL}")
-        return {"b": lines[0], "a": lines[1]}
-    if len(lines) == 3 and len(lines[0]) == len(lines[1]) and list(lines[2]) == [1]:
-        return dict(zip(("zeros", "poles", "gain"), lines, strict=True))
-    if len(columns) == 2 and columns[1][1][0] == 1:
-        return {
-            name: _vector(name, column) for name, (_, column) in zip("ba", columns, strict=True)
-        }
+    readings = _by_shape(block, [column for _, column in columns])
+    if len(readings) > 1:
+        raise NSFError(f"it is ambiguous: b and a could be rows or columns; {_HOW_TO_LABEL}")
+    if readings:
+        return readings[0]
     raise NSFError(
         f"it is ambiguous: {len(rows)} rows of up to {len(columns)} numbers are neither one list, "
         f"nor b and a, nor sections; {_HOW_TO_LABEL}"

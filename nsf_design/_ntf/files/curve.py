@@ -18,12 +18,14 @@ def _curve(blocks: list[Block]) -> Weighting:
             columns = [("", row) for row in blocks[0].rows]
     else:
         columns = [(block.name, [value for row in block.rows for value in row]) for block in blocks]
-    if len(columns) == 3 and is_index(columns[0][1]):
+    in_hz = [column for column in columns if re.search("hz|freq", column[0])]
+    in_db = [column for column in columns if re.search("db|gain|weight|level|mag", column[0])]
+    if len(in_hz) == len(in_db) == 1 and in_hz != in_db:
+        columns = in_hz + in_db
+    elif len(columns) == 3 and is_index(columns[0][1]):
         del columns[0]
     if len(columns) != 2:
-        raise NSFError(f"it has {len(columns)} columns of numbers; {_LAYOUT}")
-    if re.search("hz|freq", columns[1][0]) and not re.search("hz|freq", columns[0][0]):
-        columns.reverse()
+        raise NSFError(f"it has numbers in {len(columns)} column(s); {_LAYOUT}")
     (heading, frequencies), (_, gains) = columns
     unit = 1e3 if "khz" in heading else 1.0
     points: dict[float, float] = {}
@@ -46,4 +48,5 @@ def read_weighting(path: StrPath) -> Weighting:
     """Read a curve from a text or CSV file: frequencies in Hz (or kHz, if the heading says so),
     and the gain in dB of the ear or filter that the noise will pass."""
     with opened(path) as content:
-        return interpret(as_text(content), (), _curve)
+        text = re.sub(r"(?i)(?<=\d) ?k(?:hz)?\b", "e3", as_text(content))
+        return interpret(re.sub(r"(?i)(?<=\d) ?(?:hz|db)\b", "", text), (), _curve)

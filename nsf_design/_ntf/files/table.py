@@ -17,7 +17,8 @@ Row = list[complex | None]
 
 #: Ends a row without starting a new line, so that messages can give the line's number.
 _BREAK = "\v"
-_LONGEST_LINE = 20_000
+_MAX_LINES = 20_000
+_LONGEST_LINE = 10_000
 _REAL = r"(?:\d+\.?\d*|\.\d+)(?:[ed][-+]?\d+)?"
 _NUMBER = re.compile(rf"[-+]?{_REAL}(?:f|[ij]|[-+]{_REAL}[ij])?")
 _COMMENT = re.compile(r"(?:#(?![A-Z/0]+[!?]|N/A)|%|//)(.*)")
@@ -28,7 +29,9 @@ _INNERMOST = re.compile(r"[\[{]([^\[\]{}]*)[\]}]")
 _LABEL = re.compile(r'"?([^\W\d][\w .()]{0,60}?)"?\s*[=:](.*)')
 _COLUMNS = re.compile(r"columns? \d+(?: (?:through|to|and) \d+)?:?")
 _SCALE = re.compile(rf"({_REAL}) ?\*")
-_SUSPECT = re.compile(r"[-+]?(?:nan|inf|infinity)|#.*|[-+]?\D?[.,]\d.*|[-+.]?\d\S*|[-+]\S*\d\S*")
+_MISSING = re.compile(r"[-+]?(?:nan|inf|infinity)|#.*|n/?a|null|none|\?+")
+#: What is more likely a damaged number than a word.
+_SUSPECT = re.compile(rf"{_MISSING.pattern}|.*\d?[.,]\d+|[-+.]?\d\S*|[-+]\S*\d\S*")
 
 
 @dataclass
@@ -86,9 +89,11 @@ def _without_comments(text: str, names: Collection[str]) -> str:
         return comment[1] if all(word in names for word in words) else ""
 
     text = re.sub(r"/\*.*?(?:\*/|\Z)", lambda m: "\n" * m[0].count("\n"), text, flags=re.S)
-    lines = [line for line in text.split("\n")]
-    if any(len(line) > _LONGEST_LINE for line in lines):
-        raise NSFError(f"it has a line of over {_LONGEST_LINE} characters, far more than fit")
+    lines = text.split("\n")
+    if len(lines) > _MAX_LINES or max(map(len, lines)) > _LONGEST_LINE:
+        raise NSFError(
+            f"it is too long; the limit is {_MAX_LINES} lines of {_LONGEST_LINE} characters"
+        )
     return "\n".join(_NOISE.sub("", _COMMENT.sub(kept, line.strip(" "))) for line in lines)
 
 
@@ -99,7 +104,7 @@ def _without_brackets(text: str) -> str:
         inner = match[1]
         if not re.match(r"\s*[-+(\"]*\s*\.?\d", inner):
             return f"({inner})" if inner.strip() and "\n" not in inner else inner
-        flat = re.sub(r",?\s*(?:\.\.\.)?\n\s*", " ", inner).replace(";", _BREAK).replace("\t", " ")
+        flat = re.sub(r"(?:\.\.\..*)?\n", " ", inner).replace(";", _BREAK).replace("\t", " ")
         if ";" in inner and re.search(r"\d,\d", inner) and not re.search(r"\.|,[-+ ]", inner):
             flat = inner.replace("\n", " ")  # A list with decimal commas.
         return _BREAK + flat + "\n" * inner.count("\n") + _BREAK
@@ -135,6 +140,13 @@ def _lines(text: str) -> Iterator[tuple[int, str]]:
                 yield number, part.strip(" ,;()") if is_rest else part
 
 
+def _unreadable(number: int, cell: str) -> str:
+    return (
+        f"line {number}: cannot read {cell[:40]!r} as a number; "
+        "correct it, or start the line with # if it is a comment"
+    )
+
+
 class _Reader:
     """Sorts lines into names, headings, rows and prose."""
 
@@ -144,6 +156,8 @@ class _Reader:
         self.scale, self.joining = 1.0, False
         #: Prose after a row is a footnote, unless more rows follow it.
         self.prose: str | None = None
+        #: Columns of remarks, and what to say if one turns out to hold numbers too.
+        self.remarks: dict[int, str] = {}
 
     def _values(self, cells: list[str]) -> Row:
         return [parse_number(cell, self.decimal_comma) for cell in cells]
@@ -155,7 +169,7 @@ class _Reader:
 
     def _begin(self, name: str, header: list[str] | None = None) -> None:
         self.blocks.append(Block(name, header or []))
-        self.scale, self.joining, self.prose = 1.0, False, None
+        self.scale, self.joining, self.prose, self.remarks = 1.0, False, None, {}
 
     def _add(self, cells: list[str]) -> None:
         if self.prose:
@@ -166,6 +180,21 @@ class _Reader:
             rows[-1] += row
         else:
             rows.append(row)
+        for i, message in self.remarks.items():
+            if any(value is not None for earlier in rows[-2:] for value in earlier[i : i + 1]):
+                raise NSFError(message)
+
+    def _has_remarks(self, number: int, cells: list[str]) -> bool:
+        """Whether this is a row of a table with headings, with words in some other column."""
+        header, values = self.blocks[-1].header, self._values(cells)
+        if len(cells) != len(header) or values[0] is None:
+            return False
+        for i, (cell, value) in enumerate(zip(cells, values, strict=True)):
+            if cell and value is None:
+                self.remarks.setdefault(i, _unreadable(number, cell))
+                if header[i] in self.names or _SUSPECT.fullmatch(cell.lower()):
+                    raise NSFError(self.remarks[i])
+        return True
 
     def _named(self, name: str, cells: list[str]) -> None:
         """A name, with its numbers if they are on the same line."""
@@ -194,17 +223,16 @@ class _Reader:
             self.scale = float(scale[1].replace("d", "e"))
             return
         cells = _cells(line, self.decimal_comma)
-        if self._is_row(cells):
+        if self._is_row(cells) or self._has_remarks(number, cells):
             self._add(cells)
             return
         name, rest = "", []
         if label := _LABEL.fullmatch(line.strip()):
             name, rest = label[1], _cells(label[2].strip(" ,;"), self.decimal_comma)
-        elif cells and re.match(r"[^\W\d]", cells[0]) and not _SUSPECT.fullmatch(cells[0].lower()):
-            first, _, others = line.strip().partition(" ")
+        elif len(words := line.split(maxsplit=1)) == 2 and words[0].lower() in self.names:
+            name, rest = words[0], _cells(words[1], self.decimal_comma)
+        elif re.match(r"[^\W\d]", cells[0]) and not _SUSPECT.fullmatch(cells[0].lower()):
             name, rest = cells[0], cells[1:]
-            if first.lower().rstrip("0123456789") in self.names and len(cells) == 1:
-                name, rest = first, _cells(others, self.decimal_comma)
         if name and (
             self._is_row(rest) or (not any(rest) and (label or name.lower() in self.names))
         ):
@@ -217,17 +245,14 @@ class _Reader:
         odd = [cell for cell in filled if parse_number(cell, self.decimal_comma) is None]
         if not odd:
             return
-        message = (
-            f"line {number}: cannot read {odd[0][:40]!r} as a number; "
-            "correct it, or start the line with # if it is a comment"
-        )
+        message = _unreadable(number, odd[0])
         is_title = any(re.search(r"[^\W\d]{3}", cell) for cell in odd) and 2 * len(odd) >= len(
             filled
         )
         is_date = re.fullmatch(r"\d+([-/.])\d+\1\d{2,}", filled[0]) and not self.blocks[-1].rows
         mistyped = _SUSPECT.fullmatch(filled[0].lower()) or len(odd) < len(filled)
-        is_missing = any(re.fullmatch(r"[-+]?(nan|inf)|#.*|n/a|null", cell.lower()) for cell in odd)
-        in_rows = self.blocks[-1].rows and len(odd) < len(filled)
+        is_missing = any(_MISSING.fullmatch(cell.lower()) for cell in odd)
+        in_rows = len(odd) < len(filled) and (self.blocks[-1].rows or 2 * len(odd) < len(filled))
         if is_missing or in_rows or (mistyped and not is_title and not is_date):
             raise NSFError(message)
         if self.blocks[-1].rows:

@@ -1,0 +1,39 @@
+"""`nsf import`."""
+
+import numpy as np
+import pytest
+from support import nsf
+
+from nsf_design import CATALOG, Model, load, quantize, save
+
+
+def test_import_quantize_save_and_load_give_the_same_bits(capsys, tmp_path):
+    (tmp_path / "ntf.txt").write_text("b = [1, -2, 1]\na = [1]\n")
+    path = tmp_path / "design.json"
+    status, result = nsf(capsys, "import", tmp_path / "ntf.txt", "--osr", 2, "-o", path)
+    assert status == 0
+    assert result["suppression_db"] == pytest.approx(-6.02, abs=0.01)
+    design = quantize(load(path), input_bits=16, output_bits=8)
+    save(design, path)
+    assert list(load(path).quantized.b) == [1, -2, 1]
+    samples = np.random.default_rng(0).integers(-20_000, 20_000, 500)
+    assert np.array_equal(*(Model(d).process(samples).samples for d in (design, load(path))))
+
+
+def test_the_wrong_sign_is_a_warning(capsys, tmp_path):
+    (tmp_path / "taps.csv").write_text("-2.033,2.165,-1.959,1.590,-0.6149\n")
+    status, result = nsf(capsys, "import", tmp_path / "taps.csv", "--convention", "feedback")
+    assert (status, result["minimum_phase"]) == (0, False)
+    assert "sign convention" in result["warnings"][0]
+
+
+def test_the_catalog_credits_its_filters(capsys, tmp_path):
+    _, result = nsf(capsys, "import", "wannamaker-9", "-o", tmp_path / "design.json")
+    assert "Wannamaker 1992" in result["credit"]
+    assert load(tmp_path / "design.json") == CATALOG["wannamaker-9"].ntf
+
+
+def test_an_unknown_name_lists_the_catalog(capsys):
+    status, result = nsf(capsys, "import", "lipshitz")
+    assert status == 1
+    assert "lipshitz-5" in result["error"]
