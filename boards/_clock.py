@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from fractions import Fraction
 from itertools import product
 
 from amaranth import ClockDomain, Instance, Module, Mux, Signal, Value
@@ -37,17 +36,17 @@ class ClockPlan:
     divider: int
 
     @property
-    def undivided_hz(self) -> Fraction:
+    def undivided_hz(self) -> float:
         n, m, c = self.pll or (1, 1, 1)
-        return Fraction(self.oscillator_hz * m, n * c)
+        return self.oscillator_hz * m / (n * c)
 
     @property
     def rate_hz(self) -> float:
-        return float(self.undivided_hz / self.divider)
+        return self.undivided_hz / self.divider
 
     def __str__(self) -> str:
         steps = [f"the {hertz(self.oscillator_hz)} oscillator"]
-        steps += [f"a PLL at {hertz(float(self.undivided_hz))}"] * bool(self.pll)
+        steps += [f"a PLL at {hertz(self.undivided_hz)}"] * bool(self.pll)
         steps += [f"divided by {self.divider}"] * (self.divider > 1)
         return f"{hertz(self.rate_hz)} ({', '.join(steps)})"
 
@@ -71,7 +70,7 @@ def _candidates(oscillator_hz: int, limits: PLLLimits, rate_hz: float) -> Iterat
             if round(ratio) in limits.c:
                 yield ClockPlan(oscillator_hz, (n, m, round(ratio)), 1)
             else:
-                for c in limits.c[: int(ratio)][::-1]:
+                for c in limits.c[len(limits.c) // 2 :][::-1]:
                     yield ClockPlan(oscillator_hz, (n, m, c), even(ratio / c))
 
 
@@ -83,7 +82,7 @@ def plan_clock(
     Without a rate, it is the one that the design was specified for, or else the oscillator's.
     """
     check_design(design)
-    specified_hz = design.ntf.spec.sample_rate_hz
+    specified_hz = design.ntf.spec.sample_rate_hz if design.ntf.spec else None
     if sample_rate_hz is None:
         sample_rate_hz = specified_hz or oscillator_hz
     rate_hz = check_sample_rate(sample_rate_hz)
@@ -117,8 +116,8 @@ def add_clock(
     plan: ClockPlan,
     oscillator: Value,
     pll: Callable[[ClockPlan, Value, Signal, Signal], Instance],
-) -> tuple[Signal, Value]:
-    """Create the ``sync`` domain. Return its clock, and a signal that is high while that is stable.
+) -> Value:
+    """Create the ``sync`` domain, and return a signal that is high while its clock is stable.
 
     `pll` makes the vendor's primitive from the plan, its input, its output and its lock signal.
     """
@@ -130,7 +129,7 @@ def add_clock(
         m.submodules.pll = pll(plan, oscillator, clock, locked)
     if plan.divider == 1:
         m.d.comb += sync.clk.eq(clock)
-        return sync.clk, locked
+        return locked
 
     m.domains.undivided = undivided = ClockDomain(reset_less=True)
     m.d.comb += undivided.clk.eq(clock)
@@ -138,4 +137,4 @@ def add_clock(
     count = Signal(range(half + 1), name="divider_count")
     last = count == half - 1
     m.d.undivided += [count.eq(Mux(last, 0, count + 1)), sync.clk.eq(sync.clk ^ last)]
-    return sync.clk, locked
+    return locked

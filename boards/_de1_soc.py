@@ -192,7 +192,7 @@ class DE1SoCTop(Elaboratable):
     def elaborate(self, platform: DE1SoCPlatform) -> Module:
         m = Module()
         m.submodules.demo = demo = self.demo
-        _, locked = add_clock(m, self._clock, read(m, platform, "clk50"), _pll)
+        locked = add_clock(m, self._clock, read(m, platform, "clk50"), _pll)
         platform._constraints += _constraints(self._clock)
 
         m.d.comb += [

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from amaranth import Cat, Const, Elaboratable, Instance, Module, Signal, Value
+from amaranth import Cat, ClockSignal, Const, Elaboratable, Instance, Module, Signal, Value
 from amaranth.build import Attrs, Pins, Resource, Subsignal
 from amaranth.lib import io
 from amaranth_boards import ulx3s
@@ -100,9 +100,11 @@ class ULX3STop(Elaboratable):
     def elaborate(self, platform: ULX3SPlatform) -> Module:
         m = Module()
         m.submodules.demo = demo = self.demo
-        clk, locked = add_clock(m, self._clock, read(m, platform, "clk25"), _pll)
+        locked = add_clock(m, self._clock, read(m, platform, "clk25"), _pll)
         if self._clock.divider > 1:  # nextpnr follows a clock through a PLL, but not a counter.
-            platform.add_clock_constraint(clk, self.sample_rate_hz)
+            divided = Signal(attrs={"keep": 1})  # The clock's own name does not survive Yosys.
+            m.d.comb += divided.eq(ClockSignal())
+            platform.add_clock_constraint(divided, self.sample_rate_hz)
 
         m.d.comb += [
             demo.reset.eq(read(m, platform, "button_fire", 0) | ~locked),

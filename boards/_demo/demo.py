@@ -92,7 +92,8 @@ class Demo(wiring.Component):
         self._latency = latency_of(design)
 
         self.amplitudes = amplitudes(design, dac_bits)
-        band = max(design.ntf.spec.bands, key=lambda band: band.width, default=_DEFAULT_BAND)
+        bands = design.ntf.spec.bands if design.ntf.spec else ()
+        band = max(bands, key=lambda band: band.width, default=_DEFAULT_BAND)
         self.tone_hz = tone_frequency(band) * self._rate_hz / 2
         bits = min(design.input_bits, design.output_bits + _SOURCE_EXTRA_BITS, _MAX_SOURCE_BITS)
         peaks = [peak >> design.input_bits - bits for peak in self.amplitudes]

@@ -97,8 +97,8 @@ def run_de1_soc(
     for stale in reports:
         stale.unlink(missing_ok=True)
     _tools.run([shell, *compile_], cwd=directory, timeout_s=_COMPILE_TIMEOUT_S, label="Quartus")
-    if missing := [path for path in reports if not path.is_file()]:
-        raise NSFError(f"Quartus wrote no {missing[0]}; open {name}.qpf in it to see why")
+    if absent := [path for path in reports if not path.is_file()]:
+        raise NSFError(f"Quartus wrote no {absent[0]}; open {name}.qpf in it to see why")
     figures = read_reports(*reports[:2], core=design.name)
     outcome.figures = asdict(figures)
     outcome.rows = {

@@ -1,6 +1,7 @@
 """`nsf board`: a demo project for an FPGA board."""
 
 import argparse
+import re
 import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -73,12 +74,10 @@ def run(args: argparse.Namespace) -> Result:
 
 
 def _design(args: argparse.Namespace, oscillator_hz: float, **defaults: int) -> "Design":
-    """Here --sample-rate sets the clock, so it also goes with a design file, and has a default."""
+    """Here --sample-rate is the clock: it goes with a design file, and bands in Hz can omit it."""
     if args.design is not None or not (args.preset or args.band or args.osr or args.weighting):
         args.sample_rate = None
-    elif args.sample_rate is None and any(
-        "k" in b or "z" in b for b in map(str.lower, args.band or ())
-    ):
+    elif args.sample_rate is None and re.search("(?i)hz|k", " ".join(args.band or ())):
         args.sample_rate = oscillator_hz
     return design_from_args(args, **defaults)
 
