@@ -22,7 +22,7 @@ _MAX_COMMON_BITS = 52
 _WORK = 5e6
 _MAX_PATHS = 200
 #: More effort goes equally into more passes and wider beams.
-_WIDTH_PER_PASS = 2.5
+_WIDTH_PER_PASS = 6
 
 
 class Constants(NamedTuple):
@@ -36,7 +36,7 @@ class Candidates:
     """The constants that one plan yields."""
 
     def __init__(self, plan: Plan, goal: Goal) -> None:
-        self._plan, self._goal = plan, goal
+        self.plan, self._goal = plan, goal
         ntf = goal.ntf
         self._limits = goal.limits(crowded_grid(ntf.zeros, ntf.poles, ntf.spec))
         self._problem = Problem(plan.form, self._limits, goal.loss_db, goal.max_pole_radius)
@@ -46,11 +46,11 @@ class Candidates:
         if exact := self._exact():
             yield exact
             return
-        path = len(self._plan.form.start) ** 2 * len(self._limits.frequencies)
-        paths = effort * self._plan.share * min(_WORK / path, _MAX_PATHS)
+        path = len(self.plan.form.start) ** 2 * len(self._limits.frequencies)
+        paths = effort * min(_WORK / path, _MAX_PATHS)
         passes = max(1, round(math.sqrt(paths / _WIDTH_PER_PASS)))
         width = max(1, round(paths / passes))
-        for values in search(self._problem, self._plan.digit_limits, width, passes):
+        for values in search(self._problem, self.plan.digit_limits, width, passes):
             if constants := self._checked(values):
                 yield constants
 
@@ -65,14 +65,14 @@ class Candidates:
         return self._exact() or next(filter(None, map(self._checked, rounded)), None)
 
     def _exact(self) -> Constants | None:
-        values = [CSD(value) for value in self._plan.form.start]
+        values = [CSD(value) for value in self.plan.form.start]
         short = all(value.fraction_bits <= _EXACT_BITS for value in values)
         return self._checked(values) if short and self._goal.is_import else None
 
     def _checked(self, values: Sequence[CSD]) -> Constants | None:
-        structure = self._plan.structure
+        structure = self.plan.structure
         try:
-            sections, taps = self._plan.form.constants(values)
+            sections, taps = self.plan.form.constants(values)
             sections = tuple(section for section in sections if any(section.b))
             if not sections and structure != "fir":
                 return None

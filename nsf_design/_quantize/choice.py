@@ -22,6 +22,9 @@ from .word_lengths import ROUND_OFF_DB, NoiseModel, round_off_db
 
 _log = logging.getLogger("nsf")
 
+#: The shares of the effort for scouting each plan, and for the two best.
+_SCOUTING = 0.1
+_SHARES = (0.5, 0.25)
 #: At effort 1, this many constants' worth of candidates are costed in full, for each plan.
 _FINALIST_CONSTANTS = 400
 #: Ties go to even if sending them upward would shift the output by more than this many steps.
@@ -47,13 +50,20 @@ class Chooser:
     dither: Dither
 
     def cheapest(self, rounds: Sequence[Sequence[Plan]], effort: float) -> Design:
+        """Scout each plan of a round briefly, and spend the rest of the effort on the best two."""
         for plans in rounds:
-            found = [best for plan in plans if (best := self._best(plan, effort))]
-            if found:
-                best = min(found, key=lambda costed: costed.cost)
-                lengths = dict.fromkeys(
-                    tuple(best.noise.fraction_bits(a).items()) for a in _ALLOWANCES
-                )
+            _log.info("searching CSD constants (%s)", ", ".join({p.structure: 0 for p in plans}))
+            scouted = []
+            for candidates in (Candidates(plan, self.goal) for plan in plans):
+                if found := self._best(candidates, effort * _SCOUTING):
+                    scouted.append((found, candidates))
+            scouted.sort(key=lambda pair: pair[0].cost)
+            results = [found for found, _ in scouted]
+            for (_, candidates), share in zip(scouted if effort else [], _SHARES, strict=False):
+                results += filter(None, [self._best(candidates, effort * share)])
+            if results:
+                best = min(results, key=lambda costed: costed.cost)
+                lengths = (tuple(best.noise.fraction_bits(share).items()) for share in _ALLOWANCES)
                 return self._measured(self._design(best.constants, dict(bits)) for bits in lengths)
         raise self._no_constants()
 
@@ -86,11 +96,9 @@ class Chooser:
 
         return self._measured(formats())
 
-    def _best(self, plan: Plan, effort: float) -> _Costed | None:
-        taps = f" with {plan.form.taps} taps" if plan.structure == "lookahead" else ""
-        _log.info("searching CSD constants for the %s structure%s", plan.structure, taps)
-        candidates = Candidates(plan, self.goal)
-        count = max(1, round(effort * plan.share * _FINALIST_CONSTANTS / len(plan.form.start)))
+    def _best(self, candidates: Candidates, effort: float) -> _Costed | None:
+        plan = candidates.plan
+        count = max(1, round(effort * _FINALIST_CONSTANTS / len(plan.form.start)))
         finalists = list(islice(candidates.searched(effort), count))
         if not finalists and not plan.digit_limits:
             finalists = list(filter(None, [candidates.common_word()]))

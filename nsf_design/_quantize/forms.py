@@ -212,17 +212,23 @@ def cascade_forms(ntf: NTF) -> list[Form]:
     return forms
 
 
-def parallel_form(ntf: NTF, taps: int) -> Form | None:
-    """Partial fractions behind at least `taps` taps, or None if poles coincide or nearly do."""
+def parallel_form(ntf: NTF, taps: int, dropped: int = 0) -> Form | None:
+    """Partial fractions behind at least `taps` taps, or None if poles coincide or nearly do.
+
+    The response of a pole near the origin is over within a few taps, which can then stand in for
+    it. So up to `dropped` poles are left out, the innermost first.
+    """
     if ntf.is_fir:
         return Form((), tuple(ntf.b[1:]), parallel=True, taps=ntf.order)
     poles = ntf.poles[ntf.poles != 0]
     taps = max(taps, ntf.order - len(poles))  # Only taps can stand for poles at the origin.
     start = sosfilt(ntf.sos.copy(), np.eye(1, taps + 1)[0])[1:].tolist()
     limit = _MAX_RESIDUE * abs(ntf.response(np.linspace(0, 1, 257))).max()
+    radii = np.sort(abs(poles))
+    least_radius = radii[min(dropped, len(poles) - 1)] * (1 - _REAL)
     shapes = []
     for k, pole in enumerate(poles):
-        if pole.imag < 0:
+        if pole.imag < 0 or abs(pole) < least_radius:
             continue
         numerator = pole**taps * np.prod(pole - ntf.zeros)
         denominator = pole ** (ntf.order - len(poles)) * np.prod(pole - np.delete(poles, k))

@@ -1,6 +1,7 @@
 """Which structures and forms are worth a search."""
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from .._errors import NSFError, NSFWarning
@@ -9,13 +10,20 @@ from .._spec.spec import MAX_IIR_ORDER
 from .forms import Form, cascade_forms, parallel_form
 from .search import DigitLimits
 
+# Look-ahead layouts, as (taps, poles that the taps replace). Taps need no feedback around them,
+# so with more of them the poles can make do with fewer digits, and with fewer levels of adders.
+_AREA_LAYOUTS = [(0, 0), (1, 0), (3, 2)]
+_SPEED_LAYOUTS = {
+    2: [(4, 0), (5, 2), (6, 2)],
+    3: [(2, 0), (3, 0), (3, 2), (5, 2)],
+    4: [(2, 0), (3, 0)],
+}
+
 
 @dataclass(frozen=True)
 class Plan:
     structure: str
     form: Form
-    #: Its share of the effort.
-    share: float = 1.0
     digit_limits: DigitLimits = ()
 
 
@@ -34,30 +42,36 @@ def _at_depth(structure: str, form: Form, depth: int, other_terms: int) -> Plan 
         limits.append((range(k - 1, k), most - others))
     if sections > most or any(digits < 1 for _, digits in limits):
         return None
-    return Plan(structure, form, 0.5 if sections else 1, limits)
+    return Plan(structure, form, limits)
 
 
-def _cascades(ntf: NTF, structure: str, share: float) -> list[Plan]:
+def _cascades(ntf: NTF, structure: str) -> list[Plan]:
     if ntf.order > MAX_IIR_ORDER:
         raise NSFError(
             f"a {structure} cascade goes up to order {MAX_IIR_ORDER}, and this NTF has order "
             f"{ntf.order}; use --structure fir"
         )
-    first, *others = cascade_forms(ntf)
-    return [Plan(structure, first, share), *(Plan(structure, form, share / 4) for form in others)]
+    return [Plan(structure, form) for form in cascade_forms(ntf)]
 
 
 def _parallel(ntf: NTF, optimize: str, other_terms: int) -> list[list[Plan]]:
     structure = "fir" if ntf.is_fir else "lookahead"
-    forms = {taps: parallel_form(ntf, taps) for taps in range(5)}
+
+    def forms(layouts: Sequence[tuple[int, int]]) -> list[Form]:
+        return list(dict.fromkeys(filter(None, (parallel_form(ntf, *pair) for pair in layouts))))
+
     if optimize != "speed":
-        taps = (2,) if optimize == "none" or ntf.is_fir else (0, 1)
-        return [[Plan(structure, form, 0.5) for k in taps if (form := forms[k])]]
-    rounds = []
-    for depth, counts in [(2, (3, 4)), (3, (2, 3)), (4, (2, 3))]:
-        usable = dict.fromkeys(form for taps in counts if (form := forms[taps]))
-        rounds.append([p for f in usable if (p := _at_depth(structure, f, depth, other_terms))])
-    return [*rounds, [Plan(structure, forms[3])] if forms[3] else []]
+        layouts = _AREA_LAYOUTS if optimize == "area" else [(2, 0)]
+        return [[Plan(structure, form) for form in forms(layouts)]]
+    rounds = [
+        [
+            plan
+            for form in forms(layouts)
+            if (plan := _at_depth(structure, form, depth, other_terms))
+        ]
+        for depth, layouts in _SPEED_LAYOUTS.items()
+    ]
+    return [*rounds, [Plan(structure, form) for form in forms([(3, 0)])]]
 
 
 def plans(ntf: NTF, structure: str | None, optimize: str, other_terms: int) -> list[list[Plan]]:
@@ -69,9 +83,9 @@ def plans(ntf: NTF, structure: str | None, optimize: str, other_terms: int) -> l
         )
     if structure not in (None, "lookahead", "fir"):
         assert structure
-        return [_cascades(ntf, structure, 1)]
+        return [_cascades(ntf, structure)]
     if structure is None and optimize == "none" and not ntf.is_fir:
-        return [_cascades(ntf, "p-block", 1)]
+        return [_cascades(ntf, "p-block")]
 
     rounds = [plans for plans in _parallel(ntf, optimize, other_terms) if plans]
     if ntf.is_fir:
@@ -79,12 +93,12 @@ def plans(ntf: NTF, structure: str | None, optimize: str, other_terms: int) -> l
             _note("an FIR NTF has no sections to look ahead of", "fir")
         return rounds
     if structure is None and optimize == "area":
-        return [_cascades(ntf, "multiple-feedback", 1) + (rounds[0] if rounds else [])]
+        return [_cascades(ntf, "multiple-feedback") + (rounds[0] if rounds else [])]
     if rounds:
         return rounds
     fallback = "h-block" if optimize == "speed" else "multiple-feedback"
     _note("look-ahead needs distinct poles, and this NTF's are repeated or nearly so", fallback)
-    return [_cascades(ntf, fallback, 1)]
+    return [_cascades(ntf, fallback)]
 
 
 def _note(reason: str, structure: str) -> None:

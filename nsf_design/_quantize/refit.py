@@ -13,7 +13,6 @@ from numpy.typing import NDArray
 from .forms import Form, Real
 from .goal import Limits
 
-_POWER = 3
 #: The threshold, in units of the slack that the best real constants have.
 _THRESHOLD = 1.5
 #: One limit on a mean stands against this many on single points.
@@ -26,6 +25,8 @@ _BOLDER, _SHYER = 0.3, 30.0
 #: A fit ends when a step promises less than this share of the penalty.
 _CONVERGED = 0.004
 _CENTRE_STEPS = 25
+_CENTRE_ROUNDS = 14
+_LEAST_SLACK = 2e-3
 #: Candidates are evaluated in batches of about this many numbers, which fit the cache.
 _BATCH = 1 << 16
 
@@ -74,17 +75,24 @@ class Problem:
 
         # The slack sets the threshold, and the threshold how much slack is found.
         self.slack = loss = 10 ** (loss_db / 20) - 1
-        self.centre = self.fit(start, form.free, _CENTRE_STEPS)
-        for _ in range(8):
-            found = -self.centre.excess[0]
-            if 0.85 < found < 1.2 or self.slack < 1e-3 * loss:
+        if form.parallel:  # With its poles held it is linear, so even a poor start converges.
+            poles = {k for section in form.poles for k in section}
+            start = self.fit(start, [k for k in form.free if k not in poles], _CENTRE_STEPS).theta
+        for _ in range(_CENTRE_ROUNDS):
+            self.centre = self.fit(start, form.free, _CENTRE_STEPS)
+            found, start = -self.centre.excess[0], self.centre.theta
+            if (
+                0.85 < found < 1.2
+                or self.slack < _LEAST_SLACK * loss
+                or found < -loss / self.slack * 4
+            ):
                 break
-            self.slack *= np.clip(found, 0.5, 2)
-            self.centre = self.fit(self.centre.theta, form.free, _CENTRE_STEPS)
+            self.slack *= np.clip(found, 0.6, 2)
+        self.centre = self.evaluate(start, form.free)
 
     def expected_excess(self, fits: Fits) -> Real:
         """The largest excess, steadied by the penalty, which hears every frequency."""
-        scale = (fits.penalty / max(self.centre.penalty[0], 1e-9)) ** (1 / _POWER)
+        scale = (fits.penalty / max(self.centre.penalty[0], 1e-9)) ** (1 / 3)
         smooth = scale * max(_THRESHOLD + self.centre.excess[0], 0.1) - _THRESHOLD
         return 0.4 * fits.excess + 0.6 * smooth
 
@@ -119,42 +127,52 @@ class Problem:
         return fits
 
     def _evaluate(self, theta: Real, free: Sequence[int]) -> tuple[Real, ...]:
-        limits = self._limits
+        limits, slack = self._limits, self.slack
         h, slopes = self.form.response(theta, self._z, free)
         power = h.real**2 + h.imag**2
-        half = (slopes * h.conj()[:, None]).real  # Half the derivative of the power.
         level = np.sqrt(power + limits.floor + 1e-300)
         means = np.sqrt(power @ limits.means.T)
         room, room_slopes = self.form.room(theta)
+        room_slopes = room_slopes[:, free]
+        excess = np.hstack([limits.excess(power) / slack, 2 - 2 * room / self._least_room])
 
-        rows = [half * (1 / (self.slack * np.sqrt(limits.upper)) / level)[:, None]]
+        # How H moves along itself, which changes its magnitude, and across, which turns it.
+        scale = 1 / (slack * np.sqrt(limits.upper))
+        moves = slopes * (h.conj() * (scale / level))[:, None]
+        along, across = np.ascontiguousarray(moves.real), np.ascontiguousarray(moves.imag)
+        rows = [along]
         if limits.lower is not None:
-            rows.append(rows[0] * -np.sqrt(limits.upper / limits.lower))
-        rows.append(half @ limits.means.T / (self.slack * means[:, None]))
-        rows.append(-2 * room_slopes[:, free] / self._least_room)
-        jacobian = np.concatenate(rows, axis=-1)
-        excess = np.hstack([limits.excess(power) / self.slack, 2 - 2 * room / self._least_room])
+            rows.append(along * -np.sqrt(limits.upper / limits.lower))
+        if len(limits.means):
+            rows.append(
+                along * (level / scale)[:, None] @ limits.means.T / (slack * means[:, None])
+            )
+        jacobian = np.concatenate([*rows, -2 * room_slopes / self._least_room], axis=-1)
 
         over = np.maximum(excess + _THRESHOLD, 0)
-        weight = over ** (_POWER - 2)
-        at_means = slice(
-            excess.shape[1] - room.shape[1] - means.shape[1], excess.shape[1] - room.shape[1]
-        )
+        weight = over.copy()
+        first_room = excess.shape[1] - room.shape[1]
+        at_means = slice(first_room - means.shape[1], first_room)
         weight[:, at_means] *= _MEAN_WEIGHT
         pull = weight * over
-        hessian = (_POWER - 1) * (jacobian * weight[:, None]) @ jacobian.transpose(0, 2, 1)
-        metric = rows[0] @ rows[0].transpose(0, 2, 1)
-        if len(limits.means):
-            # A mean is a sum of squares, and bends in every direction.
-            density = (pull[:, at_means] / (self.slack * means)) @ limits.means
-            hessian += ((slopes * density[:, None]) @ slopes.conj().transpose(0, 2, 1)).real
-            metric *= self.slack**2
+        penalty = (pull * over).sum(1) / 3
         gradient = (jacobian @ pull[..., None])[..., 0]
-        penalty = (pull * over).sum(1) / _POWER
+        hessian = _gram(jacobian, 2 * weight) + _gram(
+            across, pull[:, : len(scale)] / (scale * level)
+        )
+        metric = along @ along.transpose(0, 2, 1)
+        if len(limits.means):  # A mean is a sum of squares, and bends in every direction.
+            density = (pull[:, at_means] / (slack * means)) @ limits.means
+            hessian += _gram(slopes, density).real
+            metric *= slack**2
 
         room = np.maximum(room, self._least_room / 2)
-        relative = room_slopes[:, free] / room[:, None]
+        relative = room_slopes / room[:, None]
         gradient -= self.sharpness_price * relative.sum(2)
         hessian += self.sharpness_price * relative @ relative.transpose(0, 2, 1)
         objective = penalty - self.sharpness_price * np.log(room).sum(1)
         return excess.max(1), penalty, objective, gradient, hessian, metric
+
+
+def _gram(vectors: NDArray, weights: Real) -> NDArray:
+    return (vectors * weights[:, None]) @ vectors.conj().transpose(0, 2, 1)

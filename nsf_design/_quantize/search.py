@@ -45,6 +45,8 @@ _SHORT_REFIT, _LONG_REFIT = 5, 14
 _SHORTLIST = 3
 #: Costs are rough, so each place behind the best of its pass sets a result back by this much.
 _VARIETY = 0.5
+#: A search gives up after this many passes without any result.
+_TRIES = 3
 
 
 class _Tactic(NamedTuple):
@@ -188,7 +190,9 @@ def search(problem: Problem, digit_limits: DigitLimits, width: int, passes: int)
     groups = cycle(list(pairwise(sections)) or [tuple(sections)])
     costs: dict[tuple, float] = {}
     places: dict[tuple, int] = {}
-    for tactic in islice(cycle(_TACTICS), passes):
+    for number, tactic in enumerate(islice(cycle(_TACTICS), passes)):
+        if problem.centre.excess[0] >= 0 or (number >= _TRIES and not costs):
+            break
         start, free = problem.centre.theta[0], form.free
         if costs and tactic.refine:
             start, group = np.array(min(costs, key=costs.__getitem__)), next(groups)
