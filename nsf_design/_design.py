@@ -157,6 +157,11 @@ class Design:
             f"{self.input_bits} to {self.output_bits} bits, {self.nonzero_digits} non-zero digits>"
         )
 
+    def _repr_html_(self) -> str:
+        from ._plot.html import design_html  # It imports this module.
+
+        return design_html(self)
+
     @property
     def _is_cascade(self) -> bool:
         return STRUCTURES[self.structure] is cascade

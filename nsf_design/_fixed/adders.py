@@ -11,6 +11,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import cache, reduce
 from itertools import combinations
+from random import Random
 from typing import NamedTuple
 
 from .csd import CSD
@@ -18,9 +19,13 @@ from .word import Word, signed_bits
 
 Rows = Mapping[str, Mapping[str, CSD]]
 
-#: Sharing two digits that lie far apart widens every adder that follows. Each of these prices
-#: for a bit of distance gives a graph, and the cheapest wins.
+#: Sharing two digits that lie far apart widens every adder that follows. Attempts take turns with
+#: these prices for a bit of distance.
 _DISTANCE_PRICES = (0.4, 0.0, 1.0)
+#: Later attempts misjudge each choice by up to this many cells, and so come upon other graphs.
+_JITTER = 5.0
+#: The number of attempts is this divided by the number of terms, within these limits.
+_WORK, _ATTEMPTS = 400, (3, 24)
 
 
 class Term(NamedTuple):
@@ -71,6 +76,7 @@ def plan_adders(
     *,
     arrival: Mapping[str, int] | None = None,
     depth: int = 0,
+    slack: int = 0,
     positive: Collection[str] = (),
     chain: bool = False,
     quick: bool = False,
@@ -78,18 +84,20 @@ def plan_adders(
     """Plan the sums in `rows`, each of which maps inputs to their constants.
 
     `bounds` are proven ranges of rows, possibly after a rounding. `arrival` is the number of
-    adders that lie before an input. Trees are as shallow as can be, or `depth` deep. Rows in
+    adders that lie before an input. Trees are `slack` deeper than they must be, or `depth` deep. Rows in
     `positive` come out un-negated if they can. `chain` adds term by term and shares nothing.
     `quick` takes the first good graph, for an estimate.
     """
+    terms = sum(c.nonzero_digits for constants in rows.values() for c in constants.values())
+    attempts = min(max(_WORK // max(terms, 1), _ATTEMPTS[0]), _ATTEMPTS[1], terms**2 // 4)
     graphs = []
-    for price in _DISTANCE_PRICES[: 1 if quick else None]:
-        planner = _Planner(inputs, rows, arrival or {}, depth)
-        shared = not chain and planner.share(price)
+    for attempt in range(1 if quick or chain else max(attempts, 1)):
+        jitter = _JITTER if attempt >= len(_DISTANCE_PRICES) else 0
+        planner = _Planner(inputs, rows, arrival or {}, depth, slack, Random(attempt), jitter)
+        if not chain:
+            planner.share(_DISTANCE_PRICES[attempt % len(_DISTANCE_PRICES)])
         graphs.append(planner.finish(bounds or {}, positive, chain))
-        if chain or not (shared or price):
-            break
-    return min(graphs, key=lambda graph: graph.cells)
+    return min(graphs, key=lambda graph: (graph.cells, graph.depth))
 
 
 @dataclass(eq=False, slots=True)
@@ -107,8 +115,16 @@ class _Sum:
 
 class _Planner:
     def __init__(
-        self, inputs: Mapping[str, Word], rows: Rows, arrival: Mapping[str, int], depth: int
+        self,
+        inputs: Mapping[str, Word],
+        rows: Rows,
+        arrival: Mapping[str, int],
+        depth: int,
+        slack: int,
+        random: Random,
+        jitter: float,
     ) -> None:
+        self._noise = lambda: jitter * random.random()
         self._inputs = {name: word.stored for name, word in inputs.items()}
         self._sources = {
             name: _Sum(word, arrival.get(name, 0), {name: 1}, (0, math.inf), Term(name, 0, False))
@@ -123,7 +139,9 @@ class _Planner:
             ]
             for row, constants in rows.items()
         }
-        self._depth = max([depth, *(tree_depth(self._weight(t)) for t in self._rows.values())])
+        self._depth = max(
+            [depth, *(tree_depth(self._weight(t)) + slack for t in self._rows.values())]
+        )
 
     def _weight(self, terms: Collection[Term]) -> int:
         return sum(1 << self._sources[term.source].depth for term in terms)
@@ -164,7 +182,7 @@ class _Planner:
         self._sources[name] = _Sum(word, node.depth, multiples, (0, math.inf), Term(name, 0, False))
         return Term(name, 0, negated)
 
-    def share(self, distance_price: float) -> bool:
+    def share(self, distance_price: float) -> None:
         """Give an adder to each pair of terms that recurs, the most profitable first."""
         while best := self._best_pair(distance_price):
             node, places = best
@@ -173,7 +191,6 @@ class _Planner:
                 terms = [t for t in self._rows[row] if t not in (first, second)]
                 shared = Term(term.source, first.shift, first.negative != term.negative)
                 self._rows[row] = [*terms, shared]
-        return bool(self._adders)
 
     def _best_pair(self, price: float) -> tuple[_Sum, list[tuple[str, Term, Term]]] | None:
         patterns: dict[tuple[str, Term], list[tuple[str, Term, Term]]] = defaultdict(list)
@@ -197,6 +214,7 @@ class _Planner:
                     places.append((row, a, b))
             cells, distance = _cells(node)
             gain = (len(places) - 1) * cells - len(places) * price * distance
+            gain -= self._noise()
             if gain > best_gain:
                 best, best_gain = (node, places), gain
         return best
@@ -208,12 +226,12 @@ class _Planner:
         finest = max(node.word.fraction_bits for node in nodes)
 
         @cache
-        def option(pair: tuple[_Sum, _Sum]) -> tuple[tuple[int, int], _Sum]:
+        def option(pair: tuple[_Sum, _Sum]) -> tuple[tuple[float, int], _Sum]:
             joined = self._join(*pair)
             cells, distance = _cells(joined)
             # Low bits stay wires only in the sum that holds the row's finest term.
             later = 0 if joined.word.fraction_bits == finest else distance
-            return (cells + later, joined.depth), joined
+            return (cells + later + self._noise(), joined.depth), joined
 
         while len(nodes) > 1:
             room = (1 << self._depth) - sum(1 << node.depth for node in nodes)
@@ -230,7 +248,7 @@ class _Planner:
         outputs: dict[str, Term | None] = {}
         words = {}
         needed: dict[str, int] = defaultdict(int)
-        depth = 0
+        cells = depth = 0
         for row, terms in self._rows.items():
             if not terms:
                 outputs[row], words[row] = None, Word(0, 0)
@@ -242,8 +260,8 @@ class _Planner:
             words[row] = replace(_within(tree.word, bounds.get(row)), negated=term.negative)
             needed[term.source] = max(needed[term.source], words[row].bits)
             depth = max(depth, tree.depth)
+            cells += words[row].bits if row in positive and term.negative else 0
 
-        cells = 0
         for name, adder in reversed(self._adders.items()):
             self._adders[name] = adder = replace(adder, bits=max(1, min(adder.bits, needed[name])))
             distances = []
@@ -252,6 +270,12 @@ class _Planner:
                 distances.append(adder.word.fraction_bits - word.fraction_bits + term.shift)
                 needed[term.source] = max(needed[term.source], adder.bits - distances[-1])
             passed = distances[1] if adder.right.negative else max(distances)
+            if (
+                adder.right.negative
+                and distances[0]
+                and self._sources[adder.right.source].word.carry
+            ):
+                passed = distances[0] // 2  # Its low bits are only inverted, and many are dropped.
             cells += max(adder.bits - passed, 0) + 2  # A carry chain has a cell at each end.
         return AdderGraph(self._adders, outputs, words, cells, depth)
 

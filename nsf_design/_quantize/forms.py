@@ -7,6 +7,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -200,7 +201,7 @@ def cascade_forms(ntf: NTF) -> list[Form]:
 
     pairings = [closest]
     by_radius = sorted(range(count), key=lambda i: abs(poles[i][0]))
-    for i, j in zip(by_radius[:2], by_radius[1:], strict=False):
+    for i, j in pairwise(by_radius[:3]):
         swapped = list(closest)
         swapped[i], swapped[j] = closest[j], closest[i]
         pairings.append(swapped)

@@ -27,6 +27,7 @@ class Sums:
         *,
         arrival: Mapping[str, int] | None = None,
         depth: int = 0,
+        slack: int = 0,
         positive: Collection[str] = (),
         product_word: Word | None = None,
     ) -> None:
@@ -52,6 +53,7 @@ class Sums:
             bounds,
             arrival=arrival,
             depth=depth,
+            slack=slack,
             positive=positive,
             chain=bool(product_word),
         )

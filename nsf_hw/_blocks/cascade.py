@@ -70,10 +70,10 @@ class PBlock(_Block):
         *,
         q_word: Word | None = None,
         last: bool = False,
-        round_products: bool = False,
+        optimize: str = "area",
         encoded: bool = False,
     ) -> None:
-        section = Section(coefficients, h_word, words, round_products=round_products, encoded=True)
+        section = Section(coefficients, h_word, words, optimize=optimize, encoded=True)
         inputs, rows = {"h_in": h_word}, {"q_out": {"p": ONE}}
         if q_word:
             inputs["q_in"], rows["q_out"]["q_in"] = q_word, ONE
@@ -103,7 +103,7 @@ class HBlock(_Block):
         words: Mapping[str, Word],
         *,
         q_word: Word,
-        round_products: bool = False,
+        optimize: str = "area",
         encoded: bool = False,
     ) -> None:
         inputs = {"e": e_word, "q_in": q_word}
@@ -112,7 +112,7 @@ class HBlock(_Block):
             coefficients,
             self._shaped.words["h_in"],
             words,
-            round_products=round_products,
+            optimize=optimize,
             encoded=True,
         )
         super().__init__(section, inputs, {"q_out": {"q_in": ONE, "p": ONE}}, words, encoded)

@@ -13,7 +13,7 @@ from .._arithmetic.fixed import Fixed, shape_of
 from .states import States
 
 #: The input has passed about this many adders when the states leave their registers.
-INPUT_ARRIVAL = 3
+_INPUT_ARRIVAL = 2
 
 
 class Section(wiring.Component):
@@ -31,8 +31,9 @@ class Section(wiring.Component):
         The format of ``u``.
     words
         The formats inside, from :func:`nsf_design.section_words`.
-    round_products
-        Round each product toward zero instead, as the textbook does. It takes more adders.
+    optimize
+        ``"area"`` allows deeper adder trees than ``"speed"``, with the same output bits. ``"none"``
+        rounds each product toward zero instead, as the textbook does, and shares no adders.
     encoded
         Leave outputs in their cheapest encoding, as ``self.words`` gives it, instead of plain.
 
@@ -50,7 +51,7 @@ class Section(wiring.Component):
         input_word: Word,
         words: Mapping[str, Word],
         *,
-        round_products: bool = False,
+        optimize: str = "area",
         encoded: bool = False,
     ) -> None:
         self._shortened = words["u"]
@@ -59,8 +60,8 @@ class Section(wiring.Component):
             words,
             {"u": input_word.rounded(self._shortened)},
             [{"u": b} for b in coefficients.b],
-            arrival=INPUT_ARRIVAL,
-            round_products=round_products,
+            arrival=_INPUT_ARRIVAL,
+            optimize=optimize,
         )
         output = self._states.output
         self.words = {"u": input_word, "p": output if encoded else output.plain}

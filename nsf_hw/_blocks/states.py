@@ -7,6 +7,7 @@ from itertools import product
 from amaranth import Module, Signal, Value
 
 from nsf_design import CSD, NSFError, SectionCoefficients, Word
+from nsf_design._design import OPTIMIZE, check_choice
 from nsf_design._fixed.word import Rounding
 from nsf_design._structures.states import state_nodes
 
@@ -29,14 +30,16 @@ class States:
         *,
         arrival: int = 0,
         depth: int = 0,
-        round_products: bool = False,
+        optimize: str,
     ) -> None:
+        check_choice("optimize", optimize, OPTIMIZE)
+        round_products = optimize == "none"
         nodes = state_nodes(coefficients, drives)
         if missing := nodes.keys() - words.keys():
             raise NSFError(f"words has no {min(missing)!r}; make it with section_words()")
         grids = {name: word.fraction_bits for name, word in {**words, **inputs}.items()}
 
-        def plan(signs: Sequence[bool]) -> tuple[float, dict[str, Word], Sums]:
+        def plan(signs: Sequence[bool]) -> tuple[dict[str, Word], Sums]:
             registers, rows, bounds = {}, {}, {}
             for (name, node), negated in zip(nodes.items(), signs, strict=True):
                 rounds = not round_products and node.exact_fraction_bits(grids) > grids[name]
@@ -49,15 +52,15 @@ class States:
                 bounds,
                 arrival=dict.fromkeys(inputs, arrival),
                 depth=depth,
+                slack=optimize == "area",
                 positive=rows,
                 product_word=words["s1"] if round_products else None,
             )
-            inverters = sum(word.bits for word in sums.words.values() if word.negated)
-            return sums.cells + inverters, registers, sums
+            return registers, sums
 
         # Rounding toward zero is symmetric, so each state may be kept negated if that is cheaper.
         choices = product([False] if round_products else [False, True], repeat=coefficients.order)
-        _, self._registers, self._sums = min(map(plan, choices), key=lambda option: option[0])
+        self._registers, self._sums = min(map(plan, choices), key=lambda option: option[1].cells)
         self.output = self._registers["s1"]
         self.adders = self._sums.adders
 

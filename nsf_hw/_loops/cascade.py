@@ -1,6 +1,8 @@
 # amaranth: UnusedElaboratable=no
 """The loop around a cascade of P-blocks and H-blocks."""
 
+from typing import Any
+
 from amaranth import Module
 
 from nsf_design import Design, NSFError
@@ -24,7 +26,7 @@ class CascadeLoop(Loop):
             )
         super().__init__(design)
 
-        options = {"round_products": bool(self._textbook), "encoded": not self._textbook}
+        options: dict[str, Any] = {"optimize": design.optimize, "encoded": not self._textbook}
         h = e = self._quantizer.words["e"]
         q = None
         self._blocks: list[PBlock | HBlock] = []

@@ -73,7 +73,7 @@ class LookaheadLoop(Loop):
                 [{name: ONE} for name in drives],
                 arrival=0 if nodes[f"m{i}_1"].register else _PRODUCT_ARRIVAL,
                 depth=depth,
-                round_products=bool(textbook),
+                optimize=design.optimize,
             )
             self._sections[i] = _DrivenSection(states, drives)
             formats[f"s{i}_1"] = states.output

@@ -2,6 +2,7 @@
 """The multiple-feedback loop."""
 
 from dataclasses import replace
+from typing import Any
 
 from amaranth import Module
 
@@ -28,7 +29,7 @@ class MultipleFeedbackLoop(Loop):
         super().__init__(design)
         self._stages: dict[int, tuple[Section, Sums, Sums]] = {}
         v = self.x_word
-        options = {"round_products": bool(self._textbook), "encoded": True}
+        options: dict[str, Any] = {"optimize": design.optimize, "encoded": True}
         for i in range(len(design.sections), 1, -1):
             words = self._section_words(i)
             h = replace(words["h_in"].on_grid(v.fraction_bits), negated=not self._textbook)
