@@ -104,7 +104,7 @@ def _columns(blocks: list[Block]) -> list[list[float]]:
         found = [column for _, column in block.columns()]
         if len(block.rows) == 1:
             found = [[column[0] for column in found]]
-        columns += found[1:] if len(found) > 1 and is_index(found[0]) else found
+        columns += [column for column in found if not is_index(column)] or found[:1]
     values = [[x.real for x in column if x is not None and not x.imag] for column in columns]
     if any(len(column) != max(map(len, columns)) for column in values):
         raise NSFError(

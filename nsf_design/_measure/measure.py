@@ -32,6 +32,8 @@ _SLOW_SAMPLES = 1 << 18
 #: A window that misreads a band by more than the first gets a warning, and by more than the
 #: second gives no figures.
 _DOUBTFUL_DB, _USELESS_DB = 0.1, 1.0
+#: More than round-off can add.
+_NOT_WHITE_DB = 1.0
 _PROGRESS_INTERVAL_S = 5
 
 
@@ -124,18 +126,10 @@ def run(
         progress.advance(len(codes))
 
     resolved = length >= MIN_SEGMENT and bias_db <= _USELESS_DB
-    if (bias_db > _DOUBTFUL_DB or not resolved) and stimulus.name != "worst-case":
-        outcome = f"may read {bias_db:.1f} dB off" if resolved else "is not given"
-        warnings.warn(
-            f"{length} samples are too few to resolve this NTF, so the noise in band {outcome}; "
-            "simulate more samples",
-            NSFWarning,
-            stacklevel=3,
-        )
     unshaped = design._dither.error_power
     with np.errstate(divide="ignore"):
         psd_db = 10 * np.log10(error.power / unshaped)
-    return Measurement(
+    result = Measurement(
         design=design,
         theory=theory,
         stimulus=stimulus.name,
@@ -149,6 +143,25 @@ def run(
         theory_db=design.quantized._gain_db(window.frequencies),
         **(figures(design, window, error, signal, stimulus.tones) if resolved else {}),
     )
+    if stimulus.name != "worst-case" and (doubt := _doubt(result, bias_db)):
+        warnings.warn(doubt, NSFWarning, stacklevel=3)
+    return result
+
+
+def _doubt(result: Measurement, bias_db: float) -> str | None:
+    too_few = f"{result.samples} samples are too few to resolve this NTF, so the noise in band"
+    if result.uncertainty_db is None:
+        return f"{too_few} is not given; simulate more samples"
+    if bias_db > _DOUBTFUL_DB:
+        return f"{too_few} may read {bias_db:.1f} dB off; simulate more samples"
+    excess_db = max(np.subtract(result.band_power_db, result.theory.band_power_db), default=0)
+    is_explained = result.clipped or result.design._dither
+    if excess_db > _NOT_WHITE_DB + 4 * result.uncertainty_db and not is_explained:
+        return (
+            f"the noise in band is {excess_db:.1f} dB above theory, which takes the quantizer's "
+            "error to be white; for this input only dither makes it so (--dither tpdf)"
+        )
+    return None
 
 
 class Progress:

@@ -97,7 +97,7 @@ class Welch:
 
     def __init__(self, window: Window, *, steady: bool = False) -> None:
         self._window, self._overlap = window, 1 if steady else _OVERLAP
-        self._pending = np.empty(0)
+        self._pending: NDArray[np.floating] = np.empty(0)
         self._sum = np.zeros(len(window.frequencies))
         self._segments = 0
 

@@ -83,9 +83,10 @@ def read_back(build, path, capsys, *arguments):
         f"x = {CODES};".encode(),
         "\n".join(f"{code:.18e}" for code in CODES).encode(),
         "\n".join(map(str, SHARES)).encode(),
+        "\n".join(f"{x},{i}" for i, x in enumerate(SHARES)).encode(),
         "\n".join(f"{i};{x}".replace(".", ",") for i, x in enumerate(SHARES)).encode(),
     ],
-    ids=["plain", "utf-16", "title", "matlab", "savetxt", "shares", "decimal-commas"],
+    ids=["plain", "utf-16", "title", "matlab", "savetxt", "shares", "index-last", "decimal-commas"],
 )
 def test_texts_give_the_same_samples(build, tmp_path, capsys, content):
     (tmp_path / "x.txt").write_bytes(content)

@@ -26,6 +26,9 @@ from nsf_design._measure.measure import error_steps, run
 from nsf_design._measure.spectrum import Welch, Window
 from nsf_design._measure.stimuli import generate
 
+# The made-up errors of these tests are not those of their designs.
+pytestmark = pytest.mark.filterwarnings("ignore:.*above theory")
+
 BAND = 1 / 8
 
 
@@ -200,6 +203,13 @@ def test_a_run_too_short_for_the_band_gives_no_figure(samples):
         result = measure(difference(4, 1 / 64), samples=samples)
     assert result.snr_db is None
     assert "SNR" not in str(result)
+
+
+def test_an_idle_tone_is_found_and_blamed_on_the_lack_of_dither():
+    # A thirty-second of a step gives one pulse in 32 samples: lines of amplitude 1/16.
+    with pytest.warns(NSFWarning, match="above theory.*dither"):
+        result = measure(difference(bands=0.1), np.full(1 << 16, 2**16 // 32))
+    assert result.spur_dbfs == pytest.approx(2 * db(1 / 16 / 128), abs=0.02)
 
 
 def test_memory_does_not_grow_with_the_length():
