@@ -22,7 +22,7 @@ SIMULATORS = {
     "verilator": Simulator(
         "Verilator",
         "Verilog",
-        ("verilator", "make"),
+        ("verilator", "make", "c++"),
         (
             "verilator --binary -Wno-fatal --top-module {0}_tb -o {0}_tb {0}.v {0}_tb.v",
             "obj_dir/{0}_tb",

@@ -101,7 +101,7 @@ def load_build(directory: StrPath) -> Design:
     """The design of a folder that :func:`export` wrote."""
     path = Path(directory, "design.json")
     if not path.is_file():
-        raise NSFError(f"there is no {path}; give the folder that 'nsf build' wrote")
+        raise NSFError(f"there is no design.json in {directory}; give a folder of 'nsf build'")
     design = load_design(path)
     check_name(design.name)
     return design

@@ -16,7 +16,7 @@ from .._export.commands import SIMULATORS
 from .._export.files import load_build, testbench_files
 from .._export.vectors import standard_vectors
 from . import formal as equivalence
-from .testbench import run_testbench
+from .testbench import TIMEOUT_S, run_testbench
 
 _log = logging.getLogger("nsf")
 
@@ -127,7 +127,12 @@ def _simulate(design: Design, key: str, found: _Files, fresh: Mapping[str, str])
         return _play(key, design.name, {**found, **bench}) + " equal to the model's"
 
     simulator = SIMULATORS[key]
-    return _attempt(f"{simulator.language} in {simulator.title}", simulator.programs, run)
+    title = f"{simulator.language} in {simulator.title}"
+    if key == "verilator" and _tools.find("verilator"):
+        version = _tools.run(["verilator", "--version"], cwd=".", timeout_s=TIMEOUT_S)
+        if old := re.match(r"Verilator [1-4]\.\d+", version):
+            return Check(title, "not run", f"{old[0]} cannot run a testbench; install version 5")
+    return _attempt(title, simulator.programs, run)
 
 
 def _check_testbenches(name: str, found: _Files, fresh: Mapping[str, str]) -> Iterator[Check]:

@@ -162,6 +162,13 @@ def test_no_simulator_is_no_success(build, hide, capsys):
     assert nsf(capsys, "verify", build)[0] == 1
 
 
+@needs("verilator")
+def test_an_old_verilator_is_no_failure_of_the_files(build, hide, monkeypatch):
+    hide("iverilog", "ghdl")
+    monkeypatch.setattr(_tools, "run", lambda *_, **__: "Verilator 4.038 2020-07-11")
+    assert statuses(verify(build))["Verilog in Verilator"] == "not run"
+
+
 @needs("iverilog")
 def test_one_language_is_reported_as_one(build, hide):
     hide("verilator", "ghdl")

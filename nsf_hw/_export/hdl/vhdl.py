@@ -130,9 +130,8 @@ class _Entity:
         if node is None:
             return f"{_BIT}'('{position}')"
         if node.inline:
-            return (
-                f"({self._choices(node)[1]})" if node.op not in _TESTS else self._choices(node)[1]
-            )
+            _, value, _ = self._choices(node)
+            return value if node.op in _TESTS else f"({value})"
         return node.name if self._type(node) == _BIT else f"{node.name}({position})"
 
     def _run(self, run: Run, kind: str) -> str:
