@@ -69,7 +69,7 @@ def peak_gain_db(spec, seconds, faults):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("count", nargs="?", type=int, default=200, help="pairs of specifications")
+    parser.add_argument("count", nargs="?", type=int, default=125, help="pairs of specifications")
     count = parser.parse_args().count
     design_ntf(Spec(order=1, bands=0.1, suppression_db=3))  # Imports are not design time.
     seconds, faults, breaches = {}, [], {law: [] for law in LAWS}

@@ -71,6 +71,12 @@ def _check_question(spec: Spec) -> None:
             "(--max-gain), or the output width and input level (--output-bits, --input-level)"
         )
     bound_db = least_gain_db(spec.bands, [depth or 0 for depth in spec.depths_db])
+    step_db = bound_db + max(depth or 0 for depth in spec.depths_db)
+    if spec.fir and step_db > _FIR_RANGE_DB:
+        raise NSFError(
+            f"the response would span at least {step_db:.0f} dB, and taps in double precision "
+            f"hold {_FIR_RANGE_DB:g}; ask for less suppression or a narrower band, or drop --fir"
+        )
     if spec.max_gain_db and bound_db >= spec.max_gain_db:
         raise NSFError(
             f"no filter of any order can do this: the suppression costs at least {bound_db:.2f} dB "
@@ -163,7 +169,7 @@ def _refusal(point: "Point") -> NSFError:
     else:
         cause = f"falls {point.shortfall_db:.2f} dB short of the specification"
         ways += _less_depth(point)
-    higher = range(order + 1, _highest_order(spec) + 1)
+    higher = range(order + 1, min(_highest_order(spec), max(4 * order, MAX_IIR_ORDER)) + 1)
     design = cache(lambda n: best(spec, n, quick=True))
     if higher and (enough := _lowest(higher, lambda n: _meets(design(n)))):
         gain = "" if None in spec.depths_db else f" ({design(enough).goal_db:.1f} dB of gain)"

@@ -14,8 +14,11 @@ from .._spec.spec import MAX_FIR_ORDER, MAX_IIR_ORDER
 from . import factors
 
 _MONIC_TOLERANCE = 1e-9
+_LONG_FIR = 12
 #: Far beyond any NTF, and small enough that no product of sections overflows.
 _LARGEST_VALUE = 1e40
+#: Less than this is zero, or its square would underflow.
+_SMALLEST_VALUE = 1e-150
 #: Rounded printouts put zeros of the unit circle just outside it; that is not worth a warning.
 _HARMLESS_WASTE_DB = 0.1
 
@@ -29,19 +32,16 @@ def _frozen(values: ArrayLike) -> NDArray:
 def _array(name: str, values: Any, kind: type = float) -> NDArray:
     try:
         array = np.asarray(values)
-    except ValueError:
-        raise NSFError(f"{name} has rows of different lengths") from None
+        array = array.astype(complex) if array.dtype.kind == "O" else array
+    except (TypeError, ValueError, OverflowError):
+        array = np.asarray("")
     if array.dtype.kind not in "iufc":
-        try:
-            array = array.astype(object).astype(complex) if array.dtype.kind == "O" else None
-        except (TypeError, ValueError, OverflowError):
-            array = None
-        if array is None:
-            raise NSFError(f"{name} must hold numbers, not {values!r:.60}")
+        raise NSFError(f"{name} must hold numbers, in rows of one length, not {values!r:.60}")
     if not np.all(abs(array.astype(complex)) < _LARGEST_VALUE):
         raise NSFError(f"{name} holds a value that is not finite, or above {_LARGEST_VALUE:g}")
     if kind is float and np.any(abs(array.imag) > _MONIC_TOLERANCE):
         raise NSFError(f"{name} holds complex numbers; nsf shapes real signals only")
+    array = np.where(abs(array) < _SMALLEST_VALUE, 0, array)
     return np.array(array.real if kind is float else array, dtype=kind)
 
 
@@ -235,6 +235,11 @@ class NTF:
     def is_fir(self) -> bool:
         return len(self.a) == 1
 
+    @property
+    def _is_long_fir(self) -> bool:
+        """Then the taps give a deep response more exactly than the roots found from them."""
+        return self.is_fir and self.order > _LONG_FIR
+
     def _roots(self, rows: NDArray) -> NDArray:
         roots = factors.to_roots(rows).ravel()
         roots = roots[roots != 0]
@@ -251,11 +256,15 @@ class NTF:
     def response(self, frequencies: ArrayLike) -> NDArray:
         """The complex H at these shares of Nyquist."""
         shares = np.asarray(frequencies, dtype=float)
+        if self._is_long_fir:
+            return np.polyval(self.b[::-1], np.exp(-1j * np.pi * shares))
         real, imag = factors.centered(self.sos.reshape(-1, 3)[:, 1:], shares.ravel())
         values = real + 1j * imag
         return (values[::2] / values[1::2]).prod(axis=0).reshape(shares.shape)
 
     def _gain_db(self, frequencies: NDArray) -> NDArray:
+        if self._is_long_fir:
+            return 20 * np.log10(abs(self.response(frequencies)) + 1e-150)
         return factors.gain_db(self.sos[:, 1:3], self.sos[:, 4:6], frequencies)
 
     def with_spec(self, spec: Spec | None) -> Self:

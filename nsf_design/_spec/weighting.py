@@ -11,6 +11,8 @@ from .checks import finite_numbers
 
 MAX_POINTS = 10_000
 _MAX_RANGE_DB = 400.0
+#: A curve with more points than this is dense, and so nearly smooth at each of them.
+_MAX_KNOTS = 250
 
 # Zeros and poles of each curve in kHz, with their counts; a complex root stands for a pair.
 _ROOTS_KHZ: dict[str, tuple[dict[complex, int], dict[complex, int]]] = {
@@ -76,11 +78,12 @@ def power_weight(weighting: str | Weighting, hz: NDArray) -> NDArray:
     if isinstance(weighting, Weighting):
         gains_db = np.interp(hz, weighting.frequencies_hz, weighting.gains_db)
         return 10 ** ((gains_db - max(weighting.gains_db)) / 10)
-    return np.exp(_log_power(weighting, hz / 1e3) - _log_power(weighting, np.array(1.0)))
+    relative = _log_power(weighting, hz / 1e3) - _log_power(weighting, np.array(1.0))
+    return np.maximum(np.exp(relative), 10 ** (-_MAX_RANGE_DB / 10))
 
 
 def knots_hz(weighting: str | Weighting) -> NDArray:
     """Frequencies between which the weight is smooth enough to integrate."""
     if isinstance(weighting, Weighting):
-        return np.array(weighting.frequencies_hz)
+        return np.array(weighting.frequencies_hz[:: 1 + len(weighting.gains_db) // _MAX_KNOTS])
     return np.r_[np.geomspace(10, 1e3, 10), np.arange(2e3, 25e3, 1e3), np.geomspace(25e3, 1e6, 12)]

@@ -138,6 +138,13 @@ def test_fir():
     assert decibels(power(designed(spec), 0, 0.5).max()) < -28.08
 
 
+@pytest.mark.parametrize("order", [24, 40])
+def test_a_deep_fir_with_its_zeros_crowded_on_the_circle(order):
+    spec = Spec(order=order, fir=True, bands=0.25, suppression_db=120)
+    assert decibels(power(designed(spec), 0, 0.25).max()) < -120
+    assert analyze(designed(spec)).minimum_phase
+
+
 def test_the_fir_of_least_weighted_noise_is_the_linear_predictor():
     spec = Spec(order=5, fir=True, weighting="f", sample_rate_hz=44_100)
     correlation = np.fft.irfft(spec.weight(np.linspace(0, 1, 8193)))
@@ -191,6 +198,7 @@ def test_the_lowest_order_within_the_margin():
         ({"max_gain_db": 20}, "at least 24.00 dB"),
         ({"max_gain_db": 25}, "needs 25.82 dB.*use order 10.*allow 25.83 dB"),
         ({"order": 3, "suppression_db": 60}, "use order 10.*at most 16.8 dB"),
+        ({"fir": True, "suppression_db": 100}, "span at least 200 dB"),
         ({"suppression_db": None}, "how deep"),
         ({"bands": ()}, "nothing to design"),
     ],

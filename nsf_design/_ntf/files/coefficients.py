@@ -168,7 +168,7 @@ def _ntf(blocks: Iterable[Block], convention: str) -> NTF:
     arrays = _arrays(blocks)
     if convention == "feedback":
         return _from_feedback(arrays)
-    gain = np.prod(arrays.get("gain", 1))
+    gain = arrays.get("gain", np.ones(1)).prod()
     if "b" in arrays or "taps" in arrays:
         return NTF.from_ba(arrays["b" if "b" in arrays else "taps"], arrays.get("a", 1))
     if "sos" in arrays:
@@ -200,7 +200,7 @@ def read_ntf(path: StrPath, *, convention: str = "ntf", spec: Spec | None = None
     """
     if convention not in CONVENTIONS:
         raise NSFError(f"unknown convention {convention!r}; choose {' or '.join(CONVENTIONS)}")
-    with opened(path) as content, warnings.catch_warnings():
+    with opened(path) as content, warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore", NSFWarning)  # Not for readings that are only tried.
         ntf = _read(content, Path(path).suffix.lower() == ".mat", convention)
     return ntf.with_spec(spec)._flagged()

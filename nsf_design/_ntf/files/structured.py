@@ -49,6 +49,8 @@ def blocks_of(data: Any, name: str = "", depth: int = 0) -> Iterator[Block]:
             rows = [_row(name, item if isinstance(item, list) else [item]) for item in data]
         else:
             rows = [_row(name, data)]
+        if any(rows) and not all(rows):
+            raise NSFError(f"{name or 'the list'} has a row without numbers")
         if any(rows) or not data:
             yield Block(name, rows=rows)
 

@@ -158,6 +158,8 @@ class _Reader:
         self.prose: str | None = None
         #: Columns of remarks, and what to say if one turns out to hold numbers too.
         self.remarks: dict[int, str] = {}
+        #: Lists that come one numbered element to a line, with their first index.
+        self.elements: dict[str, tuple[Block, int]] = {}
 
     def _values(self, cells: list[str]) -> Row:
         return [parse_number(cell, self.decimal_comma) for cell in cells]
@@ -167,8 +169,8 @@ class _Reader:
         filled = [value is not None for cell, value in zip(cells, values, strict=True) if cell]
         return bool(filled) and all(filled)
 
-    def _begin(self, name: str, header: list[str] | None = None) -> None:
-        self.blocks.append(Block(name, header or []))
+    def _begin(self, name: str) -> None:
+        self.blocks.append(Block(name))
         self.scale, self.joining, self.prose, self.remarks = 1.0, False, None, {}
 
     def _add(self, cells: list[str]) -> None:
@@ -196,17 +198,26 @@ class _Reader:
                     raise NSFError(self.remarks[i])
         return True
 
+    def _add_element(self, name: str, index: int, cells: list[str]) -> None:
+        if name not in self.elements:
+            self.elements[name] = Block(name), index
+            self.blocks.append(self.elements[name][0])
+        block, first = self.elements[name]
+        if index != first + len(block.rows):
+            raise NSFError(
+                f"{name}{index} comes where {name}{first + len(block.rows)} is due; "
+                "list every coefficient in order, zeros too"
+            )
+        block.rows.append(trimmed(self._values(cells)))
+        self._begin("")
+
     def _named(self, name: str, cells: list[str]) -> None:
         """A name, with its numbers if they are on the same line."""
         name = name.lower().strip(' ":')
         name = name if name in self.names else name.split()[-1]
         stem = name.rstrip("0123456789_")
         if stem != name and len(trimmed(self._values(cells))) == 1:  # b0 = 1, b1 = -2, ...
-            known = [block for block in self.blocks if block.name == stem]
-            self.blocks = [block for block in self.blocks if block.name != stem]
-            self.blocks.append(known[0] if known else Block(stem))
-            self.blocks[-1].rows.append(trimmed(self._values(cells)))
-            self._begin("")
+            self._add_element(stem, int("0" + name[len(stem) :].replace("_", "")), cells)
             return
         self._begin(stem if stem in self.names else name)
         if any(cells):
@@ -246,9 +257,8 @@ class _Reader:
         if not odd:
             return
         message = _unreadable(number, odd[0])
-        is_title = any(re.search(r"[^\W\d]{3}", cell) for cell in odd) and 2 * len(odd) >= len(
-            filled
-        )
+        has_word = any(re.search(r"[^\W\d]{3}", cell) for cell in odd)
+        is_title = has_word and 2 * len(odd) >= len(filled)
         is_date = re.fullmatch(r"\d+([-/.])\d+\1\d{2,}", filled[0]) and not self.blocks[-1].rows
         mistyped = _SUSPECT.fullmatch(filled[0].lower()) or len(odd) < len(filled)
         is_missing = any(_MISSING.fullmatch(cell.lower()) for cell in odd)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
-from typing import ClassVar, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +19,7 @@ MAX_POLE_RADIUS = 0.99999
 #: A limit on the l1 norm is checked in time, so the impulse response must not be too long.
 _MAX_POLE_RADIUS_IN_TIME = 0.999
 _MAX_ZERO_RADIUS = 1 - 1e-9
+_OWN_DAMPING = 0.2
 #: Below this share of the taps' sum, a response is rounding noise.
 _NOISE_FLOOR = 1e-12
 
@@ -34,8 +35,6 @@ class Factored:
     rows: NDArray
     order: int
     pole_radius: float
-    #: Each unknown is also damped alone: a pole and a zero that cancel must not move for free.
-    own_damping: ClassVar[float] = 0.2
 
     @classmethod
     def from_roots(cls, zeros: NDArray, poles: NDArray, spec: Spec) -> Self:
@@ -90,6 +89,10 @@ class Factored:
         scale = sign * DB_PER_NEPER / (real + 1e-50 + 1j * imag)
         sin, cos = np.sin(np.pi / 2 * frequencies), np.cos(np.pi / 2 * frequencies)
         return self._by_unknowns(scale * cos * (cos - 1j * sin), -scale * sin * (sin + 1j * cos))
+
+    def damping_rows(self, slopes: NDArray) -> NDArray:
+        """Each unknown is also damped alone: a pole and a zero that cancel do not move for free."""
+        return _OWN_DAMPING * np.diag(np.linalg.norm(slopes.real, axis=0))
 
     def moved(self, step: NDArray) -> Self:
         dc, nyquist = (self._basis @ step).reshape(-1, 2).T
@@ -157,7 +160,6 @@ class Taps:
     """The taps after the leading 1. Every objective is convex in them, so one start is enough."""
 
     taps: NDArray
-    own_damping: ClassVar[float] = 1e-13
 
     @property
     def order(self) -> int:
@@ -165,10 +167,10 @@ class Taps:
 
     def grid(self, spec: Spec) -> Grid:
         """Ripples crowd at a band's edges as Chebyshev's do, and a deep band holds many."""
-        knots = [spec_knots(spec), np.linspace(0, 1, self.order + 2)]
+        knots = [spec_knots(spec), np.linspace(0, 1, self.order // 2 + 2)]
         edges = np.unique([0, 1, *(edge for band in spec.bands for edge in (band.low, band.high))])
         for low, high in pairwise(edges):
-            count = 4 + int(self.order * np.sqrt(high - low) / 3)
+            count = 4 + int(self.order * np.sqrt(high - low) / 1.5)
             knots.append(low + (high - low) * np.sin(np.arange(1, count) * np.pi / 2 / count) ** 2)
         return panel_grid(np.concatenate(knots))
 
@@ -183,6 +185,10 @@ class Taps:
     def slopes(self, frequencies: NDArray) -> NDArray:
         delays = self._delays(frequencies)
         return DB_PER_NEPER * delays / (1 + delays @ self.taps + 1e-50)[:, None]
+
+    def damping_rows(self, slopes: NDArray) -> NDArray:
+        """The phase is damped too: zeros can leave the circle with no slope in the gain."""
+        return slopes.imag
 
     def moved(self, step: NDArray) -> Self:
         return type(self)(self.taps + step)

@@ -35,7 +35,7 @@ def hops(form: Factored, spec: Spec, seed: int) -> Iterator[Factored]:
         ((z, p) for z in _units(zeros) for p in _units(poles)), key=lambda r: effect(*r)
     )
     edges = sorted({edge for band in spec.bands for edge in (band.low, band.high)} - {0, 1})
-    while removals:
+    while True:
         z, p = removals[min(random.geometric(0.5), len(removals)) - 1]
         rest = np.delete(zeros, z), np.delete(poles, p)
         angle = np.pi * (

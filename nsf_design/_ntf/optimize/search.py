@@ -2,8 +2,8 @@
 
 import logging
 import time
-from collections.abc import Sequence
-from itertools import count, islice
+from collections.abc import Iterable, Sequence
+from itertools import islice
 
 from ..._spec import Spec
 from .forms import Factored, Form
@@ -12,10 +12,11 @@ from .solver import Descent, Point
 from .starts import starts
 
 #: How many descents go into each heat of a race, and the steps that each of them gets.
-_HEATS = ((8, 4), (4, 8), (2, 12))
+_START_HEATS = ((8, 4), (4, 8), (2, 12))
+_HOP_HEATS = ((8, 4), (3, 6), (1, 12))
 _MOST_STEPS = 200
 #: Work is counted in evaluations, not seconds, so that every machine finds the same filter.
-_WORK = 150
+_WORK = 170
 _WORK_PER_ORDER = 15
 #: A lone elliptic start that is this short of the limits shows that the order is too low.
 _FAR_OFF_DB = 1.0
@@ -52,10 +53,12 @@ class _Search:
                 )
         return descent
 
-    def race(self, forms: Sequence[Form], price: float | None = None) -> Descent:
-        field = [Descent(form, self.spec, price) for form in forms[: _HEATS[0][0]]]
+    def race(
+        self, forms: Iterable[Form], heats: Sequence[tuple[int, int]], price: float | None = None
+    ) -> Descent:
+        field = [Descent(form, self.spec, price) for form in islice(forms, heats[0][0])]
         self.descents += field
-        for size, steps in _HEATS:
+        for size, steps in heats:
             field = _ranked([self.run(descent, steps) for descent in field[:size]])
         return field[0]
 
@@ -82,19 +85,10 @@ def best(spec: Spec, order: int, *, quick: bool = False) -> Point:
         first = Point(forms[0], spec)
         if first.shortfall_db > _FAR_OFF_DB:
             return first
-    leader = search.run(search.race(forms), _MOST_STEPS)
-    for seed in count():
-        form = leader.point.form
-        if (
-            quick
-            or _has_one_edge(spec)
-            or not isinstance(form, Factored)
-            or not search.has_time(leader)
-        ):
-            break
-        if not (field := list(islice(hops(form, spec, seed), _HEATS[0][0]))):
-            break
-        rival = search.race(field, leader.price)
+    leader = search.run(search.race(forms, _START_HEATS), _MOST_STEPS)
+    may_hop = order > 1 and not quick and not _has_one_edge(spec)
+    while may_hop and isinstance(form := leader.point.form, Factored) and search.has_time(leader):
+        rival = search.race(hops(form, spec, seed=search.work), _HOP_HEATS, leader.price)
         if _ranked([leader, rival])[0] is rival:
             leader = search.run(rival, _MOST_STEPS)
     return leader.finish()

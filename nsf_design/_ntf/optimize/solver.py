@@ -93,9 +93,8 @@ class _Model:
         nearby = maximum_filter1d(gains, _RIPPLE_POINTS)
         least = _LEAST_RELEVANCE * 10 ** ((gains - nearby) / 20)
         relevance = np.max([least, *(measure.relevance(gains) for measure in measures)], axis=0)
-        seen = slopes.real * relevance[:, None] / np.sqrt(len(gains))
-        own = point.form.own_damping * np.linalg.norm(seen, axis=0)
-        triangle = np.linalg.qr(np.vstack([seen, np.diag(own)]), mode="r")
+        seen = slopes * relevance[:, None] / np.sqrt(len(gains))
+        triangle = np.linalg.qr(np.vstack([seen.real, point.form.damping_rows(seen)]), mode="r")
         self.basis = solve_triangular(triangle, np.eye(len(triangle)))
         slopes = slopes @ self.basis
 
