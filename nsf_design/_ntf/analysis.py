@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from .._spec import Spec
 from .bound import least_gain_db, least_weighted_db
-from .grid import Grid, crowded_grid, maxima, with_maxima
+from .grid import Grid, crowded_grid, with_maxima
 from .ntf import NTF, wasted_db
 
 #: Zeros that cost less than this count as lying on the unit circle.
@@ -52,11 +52,6 @@ class Analysis:
     max_pole_radius: float
     minimum_phase: bool
 
-    def _depths_db(self, objective: str) -> tuple[float, ...]:
-        """The suppression of each band, as an objective counts it."""
-        by_power = tuple(-power for power in self.band_power_db)
-        return by_power if objective == "power" else self.band_suppression_db
-
     def to_json(self) -> dict[str, Any]:
         return {k: list(v) if isinstance(v, tuple) else v for k, v in asdict(self).items()}
 
@@ -85,14 +80,6 @@ class Analysis:
 def frequency_grid(ntf: NTF, spec: Spec | None = None) -> Grid:
     """Band edges, true maxima, and points that crowd near the roots; with weights to integrate."""
     return with_maxima(crowded_grid(ntf.zeros, ntf.poles, spec or ntf.spec), ntf._gain_db)
-
-
-def peak_frequencies(ntf: NTF, spec: Spec | None = None) -> NDArray:
-    """Where a limit on the gain can be broken first: true maxima, band edges and both ends."""
-    spec = spec or ntf.spec
-    edges = [edge for band in (spec.bands if spec else ()) for edge in (band.low, band.high)]
-    peaks = maxima(ntf._gain_db, crowded_grid(ntf.zeros, ntf.poles).frequencies)
-    return np.unique(np.r_[0.0, edges, peaks, 1.0])
 
 
 def mean_power_db(gains_db: NDArray, weights: NDArray) -> float:

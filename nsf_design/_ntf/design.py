@@ -30,8 +30,8 @@ def design_ntf(spec: Spec) -> NTF:
     """The NTF that meets `spec` best: monic, stable and minimum phase. It is deterministic.
 
     The result's `spec` is the given one, with the order filled in if it was left open, and the
-    suppression too if it had to be held at what double precision can show. What cannot
-    be met raises `NSFError`, with the nearest thing that can.
+    suppression too if it had to be held at what double precision can show. What cannot be met
+    raises `NSFError`, with the nearest thing that can.
     """
     _check_question(spec)
     from .optimize.search import best  # Brings in SciPy, and the BLAS that is limited next.
@@ -39,9 +39,8 @@ def design_ntf(spec: Spec) -> NTF:
     with threadpool_limits(1):
         design = cache(lambda order: best(spec, order))
         order = spec.order or _choose_order(spec, design)
-        if not _meets(design(order)):
-            raise _refusal(design(order))
-        point = design(order)
+        if not _meets(point := design(order)):
+            raise _refusal(point)
     spec = replace(spec, order=order)
     if None in spec.depths_db and not spec.weighting and -point.goal_db > _deepest_db(point):
         return design_ntf(replace(spec, suppression_db=_deepest_db(point)))
@@ -189,7 +188,10 @@ def _less_depth(point: "Point") -> list[str]:
         point = best(replace(spec, suppression_db=None), point.form.order, quick=True)
         if not point.feasible:
             return ["narrow the bands"]
-    depths = analyze(point.form.to_ntf(spec))._depths_db(spec.objective)
+    figures = analyze(point.form.to_ntf(spec))
+    depths = figures.band_suppression_db
+    if spec.objective == "power":
+        depths = tuple(-power for power in figures.band_power_db)
     reached = [
         math.floor(d * 10 - 1) / 10 for d, a in zip(depths, spec.depths_db, strict=True) if a
     ]

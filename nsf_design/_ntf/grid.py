@@ -74,7 +74,7 @@ def crowded_grid(zeros: NDArray, poles: NDArray, spec: Spec | None = None) -> Gr
     return panel_grid(np.r_[_root_knots(zeros, poles), spec_knots(spec)])
 
 
-def maxima(gain_db: Response, frequencies: NDArray, passes: int = 2) -> NDArray:
+def _maxima(gain_db: Response, frequencies: NDArray, passes: int = 2) -> NDArray:
     """The frequencies of all local maxima, refined from a grid that resolves them."""
     values = np.r_[-np.inf, gain_db(frequencies), -np.inf]
     at = np.flatnonzero((values[1:-1] > values[:-2]) & (values[1:-1] >= values[2:]))
@@ -100,12 +100,12 @@ def _with_points(grid: Grid, points: NDArray) -> Grid:
 
 def with_maxima(grid: Grid, gain_db: Response) -> Grid:
     """The grid, and the true maxima of a response as further points without weight."""
-    return _with_points(grid, maxima(gain_db, grid.frequencies))
+    return _with_points(grid, _maxima(gain_db, grid.frequencies))
 
 
 def with_flanked_maxima(grid: Grid, gain_db: Response) -> Grid:
     """With points close to either side of each maximum too, which show how it can move."""
-    peaks = maxima(gain_db, grid.frequencies, passes=1)
+    peaks = _maxima(gain_db, grid.frequencies, passes=1)
     at = np.searchsorted(grid.frequencies, peaks)
     reach = grid.frequencies.take(at + 2, mode="clip") - grid.frequencies.take(at - 2, mode="clip")
     return _with_points(grid, np.clip(peaks[:, None] + reach[:, None] * _FLANKS, 0, 1))

@@ -16,13 +16,14 @@ from .weighting import NAMES, Weighting, power_weight
 MAX_IIR_ORDER = 24
 MAX_FIR_ORDER = 128
 MAX_BANDS = 8
+MAX_POLE_RADIUS = 0.99999
 OBJECTIVES = ("peak", "power")
 
 _RANGES = {
     "max_gain_db": ("the largest gain in dB", 0.01, 2000),
     "sample_rate_hz": ("the sample rate in Hz", 1e-3, 1e12),
     "max_coefficient": ("the largest coefficient", 1, 1e12),
-    "max_pole_radius": ("the largest pole radius", 0.01, 0.99999),
+    "max_pole_radius": ("the largest pole radius", 0.01, MAX_POLE_RADIUS),
     "max_l1_norm": ("the largest l1 norm", 1.001, 1e12),
     "margin_db": ("the margin in dB", 0.01, 100),
 }

@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._spec import Spec
+from ..._spec.spec import MAX_POLE_RADIUS
 from .. import factors
 from ..analysis import impulse_response
 from ..grid import Grid, crowded_grid, panel_grid, spec_knots
 from ..ntf import NTF
 from .measures import DB_PER_NEPER
 
-MAX_POLE_RADIUS = 0.99999
 #: A limit on the l1 norm is checked in time, so the impulse response must not be too long.
 _MAX_POLE_RADIUS_IN_TIME = 0.999
 _MAX_ZERO_RADIUS = 1 - 1e-9

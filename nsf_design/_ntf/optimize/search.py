@@ -15,7 +15,7 @@ from .starts import starts
 _START_HEATS = ((8, 4), (4, 8), (2, 12))
 _HOP_HEATS = ((8, 4), (3, 6), (1, 12))
 _MOST_STEPS = 200
-#: Work is counted in evaluations, not seconds, so that every machine finds the same filter.
+#: Work is counted in evaluations, not seconds, so that the result does not depend on speed.
 _WORK = 170
 _WORK_PER_ORDER = 15
 #: A lone elliptic start that is this short of the limits shows that the order is too low.
@@ -37,9 +37,8 @@ class _Search:
         """Mean powers are cheaper to evaluate than peaks, and a refusal should be well founded."""
         is_cheap = self.spec.weighting or self.spec.objective == "power"
         is_short = leader.point.shortfall_db > 0.1
-        return self.work < (_WORK + _WORK_PER_ORDER * self.order) * (
-            2 if is_cheap or is_short else 1
-        )
+        allowance = _WORK + _WORK_PER_ORDER * self.order
+        return self.work < (2 * allowance if is_cheap or is_short else allowance)
 
     def run(self, descent: Descent, steps: int) -> Descent:
         for _ in range(steps):

@@ -153,10 +153,10 @@ def _weighted(spec: Spec, order: int) -> Iterator[Roots]:
             yield from _banded([band], [depth], order, by_gain=True)[:1]
 
 
-def padded(roots: Roots, order: int, place: float = 0.5) -> Roots:
-    """Fill the order with poles and zeros that cancel, at the roots of zⁿ = placeⁿ."""
+def _padded(roots: Roots, order: int) -> Roots:
+    """Fill the order with poles and zeros that cancel, spread around a small circle."""
     count = order - len(roots[0])
-    idle = place * np.roots([1, *np.zeros(count - 1), -1]) if count else np.zeros(0)
+    idle = 0.5 * np.roots([1, *np.zeros(count - 1), -1]) if count else np.zeros(0)
     return np.r_[roots[0], idle], np.r_[roots[1], idle]
 
 
@@ -170,4 +170,4 @@ def starts(spec: Spec, order: int) -> list[Form]:
     if not found or spec.weighting or spec.max_coefficient or spec.max_pole_radius:
         zeros = np.roots(np.r_[1, _least_squares(spec, order).taps])
         found[1:1] = [(zeros, zeros * shrink) for shrink in (0.3, -0.3)]
-    return [Factored.from_roots(*padded(roots, order), spec) for roots in found]
+    return [Factored.from_roots(*_padded(roots, order), spec) for roots in found]
