@@ -21,8 +21,11 @@ _PRESET_INPUT_LEVEL = 0.4
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     boards = parser.add_subparsers(dest="board", metavar="BOARD", required=True)
 
-    def add_board(name: str, summary: str) -> argparse.ArgumentParser:
-        board = boards.add_parser(name, help=summary, description=summary)
+    def add_board(name: str, summary: str, defaults: str) -> argparse.ArgumentParser:
+        description = (
+            f"{summary}\n\nHere --sample-rate also sets the clock. By default: {defaults}."
+        )
+        board = boards.add_parser(name, help=summary, description=description)
         board.epilog = f"example:\n  nsf board {name} --preset paper4 --sample-rate 40MHz -o demo"
         add_design_arguments(board)
         add = board.add_argument
@@ -36,11 +39,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         add("--json", action="store_true", default=argparse.SUPPRESS, help="print one JSON object")
         return board
 
-    add = add_board("de1-soc", "Terasic DE1-SoC: 8-bit VGA DAC, 50 MHz, Quartus").add_argument
+    de1_soc = add_board("de1-soc", "Terasic DE1-SoC: 8-bit VGA DAC, Quartus", "50 MHz")
+    add = de1_soc.add_argument
     add("--hdl", choices=("verilog", "vhdl"), default="verilog", help="the core's language")
     add("--cable", metavar="NAME", help="for --program, as 'quartus_pgm -l' lists it")
-    add = add_board("ulx3s", "Radiona ULX3S: 4-bit resistor DAC, 25 MHz, open tools").add_argument
-    add(
+    ulx3s = add_board("ulx3s", "Radiona ULX3S: 4-bit DAC, open tools", "25 MHz, 4 output bits")
+    ulx3s.add_argument(
         "--device",
         type=str.upper,
         choices=("12F", "25F", "45F", "85F"),
