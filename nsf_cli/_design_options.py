@@ -13,12 +13,12 @@ STRUCTURES = ("p-block", "h-block", "multiple-feedback", "lookahead", "fir")
 OPTIMIZE = ("area", "speed", "none")
 DITHERS = ("none", "rpdf", "tpdf")
 
-_DEFAULT_WIDTHS = {"input_bits": 16, "output_bits": 8}
+DEFAULT_WIDTHS = {"input_bits": 16, "output_bits": 8}
 #: Settings that a quantized design can change without a new search.
-_SURFACE = ("name", "interface", "offset_binary", "seed")
+SURFACE = ("name", "interface", "offset_binary", "seed")
 #: Settings that a design remembers, and that a new search is needed for.
-_DEEP = ("input_bits", "output_bits", "structure", "optimize", "dither", "signal_format")
-_SEARCH = ("max_loss_db", "effort", "full_scale", "allow_clipping")
+DEEP = ("input_bits", "output_bits", "structure", "optimize", "dither", "signal_format")
+SEARCH = ("max_loss_db", "effort", "full_scale", "allow_clipping")
 
 
 def add_design_arguments(parser: argparse.ArgumentParser) -> None:
@@ -62,9 +62,7 @@ def design_from_args(args: argparse.Namespace, **defaults: Any) -> "Design":
     from nsf_design._file import read
     from nsf_hw._export.core_name import check_name
 
-    flags = {
-        key: v for key in (*_SURFACE, *_DEEP, *_SEARCH) if (v := getattr(args, key)) is not None
-    }
+    flags = {key: v for key in (*SURFACE, *DEEP, *SEARCH) if (v := getattr(args, key)) is not None}
     if "name" in flags:
         check_name(flags["name"])
     if args.design is None:
@@ -74,8 +72,8 @@ def design_from_args(args: argparse.Namespace, **defaults: Any) -> "Design":
                 "or a specification such as --order 8 --band 0.5 --suppression 24"
             )
         preset = PRESETS.get(args.preset)
-        widths = {key: getattr(preset, key, bits) for key, bits in _DEFAULT_WIDTHS.items()}
-        options = widths | defaults | flags
+        widths = {key: getattr(preset, key, bits) for key, bits in DEFAULT_WIDTHS.items()}
+        options: dict[str, Any] = widths | defaults | flags
         check_widths(options["input_bits"], options["output_bits"])
         return quantize(
             ntf_from_args(argparse.Namespace(**vars(args) | defaults | flags)), **options
@@ -86,8 +84,9 @@ def design_from_args(args: argparse.Namespace, **defaults: Any) -> "Design":
     contents = read(args.design)
     if isinstance(contents.value, Design):
         return _changed(contents.value, flags)
-    widths = {key: bits for key in _DEFAULT_WIDTHS if (bits := getattr(contents, key))}
-    return quantize(contents.value, **_DEFAULT_WIDTHS | defaults | widths | flags)
+    widths = {key: bits for key in DEFAULT_WIDTHS if (bits := getattr(contents, key))}
+    options = DEFAULT_WIDTHS | defaults | widths | flags
+    return quantize(contents.value, **options)
 
 
 def _changed(design: "Design", flags: dict[str, Any]) -> "Design":
@@ -97,12 +96,12 @@ def _changed(design: "Design", flags: dict[str, Any]) -> "Design":
     from nsf_design import quantize
     from nsf_design._structures import STRUCTURES as FAMILIES
 
-    saved = {key: getattr(design, key) for key in (*_SURFACE, *_DEEP)}
+    saved = {key: getattr(design, key) for key in (*SURFACE, *DEEP)}
     saved["full_scale"] = design.gain.value != 1
     changes = {key: value for key, value in flags.items() if saved.get(key) != value}
     changes.pop("allow_clipping", None)
     rewired = design._is_cascade and FAMILIES[flags.get("structure", "fir")] is FAMILIES["p-block"]
-    if changes.keys() <= {*_SURFACE, *(["structure"] if rewired else [])}:
+    if changes.keys() <= {*SURFACE, *(["structure"] if rewired else [])}:
         return replace(design, **changes)
 
     logging.getLogger("nsf").info("quantizing the saved NTF again for the new hardware options")

@@ -1,5 +1,6 @@
 """The design file: versioned JSON, from which the same bits can always be rebuilt."""
 
+import hashlib
 import json
 import re
 from dataclasses import asdict
@@ -32,7 +33,7 @@ _SETTINGS: dict[str, Any] = {
     "signal_format": str | None,
     "fraction_bits": dict,
 }
-#: Stored for other readers. nsf computes them again, and checks what it finds against that.
+#: Stored for other readers; nsf always computes them again.
 _DERIVED = ("sos", "nonzero_digits", "guarantees", "words")
 #: Floating-point results may differ this much, relatively, between machines.
 _TOLERANCE = 1e-6
@@ -58,6 +59,11 @@ def _derived(design: Design) -> dict[str, Any]:
     }
 
 
+def _digest(data: dict[str, Any]) -> str:
+    content = {key: value for key, value in data.items() if key != "sha256"}
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
+
+
 def dumps(
     value: NTF | Design, input_bits: int | None = None, output_bits: int | None = None
 ) -> str:
@@ -66,7 +72,7 @@ def dumps(
     ntf = value if isinstance(value, NTF) else value.ntf
     if isinstance(value, Design):
         input_bits, output_bits = value.input_bits, value.output_bits
-    data = {
+    data: dict[str, Any] = {
         "comment": MARK,
         "format_version": FORMAT_VERSION,
         "specification": ntf.spec and ntf.spec.to_json(),
@@ -89,6 +95,7 @@ def dumps(
             ],
             **_derived(value),
         }
+        data["sha256"] = _digest(data)
     # A JSON string holds no line break, so this joins only the lines of innermost lists.
     text = json.dumps(data, indent=2)
     return re.sub(r"\[\n[^\[\]{}]*\n *\]", lambda m: re.sub(r"\n *", " ", m[0]), text) + "\n"
@@ -162,15 +169,25 @@ def _contents(data: Any) -> Contents:
         raise NSFError(
             f"its format_version is {version}, and this nsf reads up to {FORMAT_VERSION}; upgrade nsf"
         )
-    optional = ["comment", "input_bits", "output_bits", "quantized"]
+    optional = ["comment", "input_bits", "output_bits", "quantized", "sha256"]
     data = json_object("the file", data, ["format_version", "specification", "ntf"], optional)
     spec = None if data["specification"] is None else Spec.from_json(data["specification"])
     ntf = NTF.from_json(data["ntf"], spec=spec)
     widths = data.get("input_bits"), data.get("output_bits")
     _check_remembered(*widths)
-    return Contents(
-        _design(data["quantized"], ntf, *widths) if "quantized" in data else ntf, *widths
-    )
+    if "quantized" not in data:
+        return Contents(ntf, *widths)
+    design = _design(data["quantized"], ntf, *widths)
+    derived = _derived(design)
+    # A file as nsf wrote it must open even in a release whose bounds are tighter.
+    for key in () if data.get("sha256") == _digest(data) else _DERIVED:
+        if not _agrees(key, data["quantized"].get(key, derived[key]), derived[key], design):
+            raise NSFError(
+                f"quantized.{key} is not what the constants and word lengths give, so the file "
+                f"was edited or is damaged; if the edit is meant, delete {', '.join(_DERIVED)} "
+                "from 'quantized' to have them computed afresh"
+            )
+    return Contents(design, *widths)
 
 
 def _check_remembered(input_bits: Any, output_bits: Any) -> None:
@@ -205,7 +222,7 @@ def _design(data: Any, ntf: NTF, input_bits: Any, output_bits: Any) -> Design:
     for key, kind in _SETTINGS.items():
         if not isinstance(data[key], kind):
             raise NSFError(f"quantized.{key} cannot be {data[key]!r:.60}; the file is damaged")
-    design = Design(
+    return Design(
         ntf=ntf,
         input_bits=input_bits,
         output_bits=output_bits,
@@ -214,14 +231,6 @@ def _design(data: Any, ntf: NTF, input_bits: Any, output_bits: Any) -> Design:
         sections=tuple(map(_section, _list("sections", data["sections"]))),
         **{key: data[key] for key in _SETTINGS},
     )
-    for key, computed in _derived(design).items():
-        if key in data and not _agrees(key, data[key], computed, design):
-            raise NSFError(
-                f"quantized.{key} is not what the constants and word lengths give, so the file "
-                f"was edited or is damaged; if the edit is meant, delete {', '.join(_DERIVED)} "
-                "from 'quantized' to have them computed afresh"
-            )
-    return design
 
 
 def _agrees(key: str, stored: Any, computed: Any, design: Design) -> bool:

@@ -119,7 +119,9 @@ class NoiseShaper(wiring.Component):
         result = self._total.build(m, {"whole": whole, "y": y})["total"]
         total = Signal(shape_of(result.word.plain))
         m.d.comb += total.eq(result.encoded_as(result.word.plain))
-        self._put(m, self._clamp(m, total), valid)
+        clamped = Signal(design.output_bits + 1)
+        m.d.comb += clamped.eq(self._clamp(m, total))
+        self._put(m, clamped, valid)
         return m
 
     def _moves(self, valid: Value) -> Value:
@@ -148,9 +150,15 @@ class NoiseShaper(wiring.Component):
             return
 
         # The pipeline learns of a stall a clock late, and the sample under way waits in `spare`.
-        spare, spare_valid = Signal(len(result)), Signal()
-        m.d.comb += self.i.ready.eq(~spare_valid)
-        free, waiting = self.o.ready | ~self.o.valid, spare_valid | valid
+        spare = Signal(len(result))
+        spare_valid = Signal()
+        free = Signal()
+        waiting = Signal()
+        m.d.comb += [
+            self.i.ready.eq(~spare_valid),
+            free.eq(self.o.ready | ~self.o.valid),
+            waiting.eq(spare_valid | valid),
+        ]
         m.d.sync += [self.o.valid.eq(~free | waiting), spare_valid.eq(~free & waiting)]
         with m.If(self.i.ready):
             m.d.sync += spare.eq(result)

@@ -1,12 +1,15 @@
 """Helpers that several test files use."""
 
+import functools
 import importlib.util
 import json
 import shutil
 
+import numpy as np
 import pytest
 
 from nsf_cli import main
+from nsf_design import PRESETS, Spec, design_ntf, quantize
 
 
 def needs(*programs):
@@ -25,3 +28,26 @@ def nsf(capsys, *argv):
     """Run the command with --json; return its exit status and the object that it printed."""
     status = main([*map(str, argv), "--json"])
     return status, json.loads(capsys.readouterr().out)
+
+
+@functools.cache
+def _designed(spec):
+    return design_ntf(spec)
+
+
+@functools.cache
+def quick_design(source="paper4", **options):
+    """A design from the shortest search, for a preset's name, a `Spec` or an `NTF`."""
+    defaults = {"input_bits": 16, "output_bits": 8, "effort": 0}
+    if isinstance(source, str):
+        preset = PRESETS[source]
+        defaults |= {"input_bits": preset.input_bits, "output_bits": preset.output_bits}
+        source = preset.spec
+    return quantize(_designed(source) if isinstance(source, Spec) else source, **defaults | options)
+
+
+def random_codes(design, count, seed=0, limit=None):
+    """Uniform input codes within ±limit, or over the whole input word."""
+    top = 2 ** (design.input_bits - 1)
+    low, high = (-top, top - 1) if limit is None else (-limit, limit)
+    return np.random.default_rng(seed).integers(low, high, count, endpoint=True)

@@ -11,7 +11,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from .._design_options import _DEEP, _DEFAULT_WIDTHS, _SEARCH, _SURFACE, add_design_arguments
+from .._design_options import DEEP, DEFAULT_WIDTHS, SEARCH, SURFACE, add_design_arguments
 from .._spec_options import spec_from_args
 from . import Result
 
@@ -89,9 +89,9 @@ def run(args: argparse.Namespace) -> Result:
 
     source = PRESETS.get(args.preset) or contents
     options: dict[str, Any] = {
-        key: getattr(source, key, None) or bits for key, bits in _DEFAULT_WIDTHS.items()
+        key: getattr(source, key, None) or bits for key, bits in DEFAULT_WIDTHS.items()
     }
-    options |= {k: v for k in (*_SURFACE, *_DEEP, *_SEARCH) if (v := getattr(args, k)) is not None}
+    options |= {k: v for k in (*SURFACE, *DEEP, *SEARCH) if (v := getattr(args, k)) is not None}
     options |= {k + "_db" * (k in ("suppression", "max_gain")): v for k, v in swept.items()}
     with ExitStack() as stack:
         result = explore(

@@ -46,6 +46,8 @@ def run(args: argparse.Namespace) -> Result:
     from nsf_hw import synthesize
     from nsf_hw._synth._result import FILE_NAME, as_data, store
 
+    from .._report import refresh_report
+
     is_build = args.source.is_dir()
     if is_build:
         check_replaceable(args.source / FILE_NAME, force=args.force)
@@ -58,4 +60,5 @@ def run(args: argparse.Namespace) -> Result:
     )
     if is_build:
         store(args.source, result, force=args.force)
+        refresh_report(args.source)
     return Result(as_data(result), str(result))

@@ -55,7 +55,7 @@ class SectionCoefficients:
         """The row of SciPy's second-order sections for 1 + P(z)."""
         a11, a12, a21, a22, b1, b2 = self._padded()
         d1, d2 = -a11 - a22, a11 * a22 - a12 * a21
-        return tuple(map(float, (1, d1 + b1, d2 + a12 * b2 - a22 * b1, 1, d1, d2)))
+        return 1.0, float(d1 + b1), float(d2 + a12 * b2 - a22 * b1), 1.0, float(d1), float(d2)
 
     def _padded(self) -> tuple[Fraction, ...]:
         values = {name: constant.value for name, constant in self.constants.items()}

@@ -41,16 +41,19 @@ class Candidates:
         self._limits = goal.limits(crowded_grid(ntf.zeros, ntf.poles, ntf.spec))
         self._problem = Problem(plan.form, self._limits, goal.loss_db, goal.max_pole_radius)
 
+    def beam(self, effort: float) -> tuple[int, int]:
+        """The width and the number of passes that `effort` buys."""
+        path = len(self.plan.form.start) ** 2 * len(self._limits.frequencies)
+        paths = effort * min(_WORK / path, _MAX_PATHS)
+        passes = max(1, round(math.sqrt(paths / _WIDTH_PER_PASS)))
+        return max(1, round(paths / passes)), passes
+
     def searched(self, effort: float) -> Iterator[Constants]:
         """The cheapest first, as the search judges them."""
         if exact := self._exact():
             yield exact
             return
-        path = len(self.plan.form.start) ** 2 * len(self._limits.frequencies)
-        paths = effort * min(_WORK / path, _MAX_PATHS)
-        passes = max(1, round(math.sqrt(paths / _WIDTH_PER_PASS)))
-        width = max(1, round(paths / passes))
-        for values in search(self._problem, self.plan.digit_limits, width, passes):
+        for values in search(self._problem, self.plan.digit_limits, *self.beam(effort)):
             if constants := self._checked(values):
                 yield constants
 

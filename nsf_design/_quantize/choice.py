@@ -59,8 +59,9 @@ class Chooser:
                     scouted.append((found, candidates))
             scouted.sort(key=lambda pair: pair[0].cost)
             results = [found for found, _ in scouted]
-            for (_, candidates), share in zip(scouted if effort else [], _SHARES, strict=False):
-                results += filter(None, [self._best(candidates, effort * share)])
+            for (_, candidates), share in zip(scouted, _SHARES, strict=False):
+                if candidates.beam(effort * share) != candidates.beam(effort * _SCOUTING):
+                    results += filter(None, [self._best(candidates, effort * share)])
             if results:
                 best = min(results, key=lambda costed: costed.cost)
                 lengths = (tuple(best.noise.fraction_bits(share).items()) for share in _ALLOWANCES)

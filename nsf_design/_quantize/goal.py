@@ -99,12 +99,12 @@ class Goal:
             total = mean(np.ones(len(f)), gain_limit(achieved.noise_gain_db))
             return Limits(f, spike, None, 0, np.array([weighted, total]))
 
-        levels = (
+        reached = (
             achieved.band_power_db if self._by_power else np.negative(achieved.band_suppression_db)
         )
         levels = [
             level + self.loss_db if asked is None else max(-asked, level - _DESIGN_TOLERANCE_DB)
-            for level, asked in zip(levels, spec.depths_db, strict=True)
+            for level, asked in zip(reached, spec.depths_db, strict=True)
         ]
         inside = [grid.within(band) for band in self._bands]
         if self._by_power:

@@ -14,7 +14,7 @@ from .search import DigitLimits
 # so with more of them the poles can make do with fewer digits, and with fewer levels of adders.
 _AREA_LAYOUTS = [(0, 0), (3, 2), (5, 2)]
 _SPEED_LAYOUTS = {
-    2: [(4, 0), (5, 2), (6, 2)],
+    2: [(2, 0), (3, 0), (4, 0), (5, 2), (6, 2)],
     3: [(2, 0), (3, 0), (3, 2), (5, 2)],
     4: [(2, 0), (3, 0)],
 }

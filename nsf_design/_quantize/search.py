@@ -87,7 +87,7 @@ def _size(value: float) -> float:
 def _neighbours(middle: int, step: float) -> tuple[Real, Real]:
     """The constants around `middle` on a grid of `step`, and their sizes."""
     reach = round(1.5 * _REACH / _FINENESS)
-    values = np.arange(middle - reach, middle + reach + 1) * step
+    values = np.arange(middle - reach, middle + reach + 1, dtype=float) * step
     return values, np.array([_size(value) for value in values.tolist()])
 
 
@@ -172,14 +172,16 @@ class _Search:
         return cost
 
     def _select(self, fits: Fits, spent: Real, free: list[int], count: int) -> NDArray[np.intp]:
-        """The most promising candidates, by thrifty and by cautious judgements in turn."""
+        """The most promising candidates, by thrifty and by cautious judgements in turn, and the
+        safest one, so that even a narrow beam does not die out."""
         excess = self._problem.expected_excess(fits)
         # The slack that is left, continued smoothly for those that have none yet.
         left = np.where(excess < 0, _GRACE - excess, _GRACE**2 / (_GRACE + abs(excess)))
         to_come = -np.log2(np.maximum(left, 1e-12)) * (1 + self._weights[free].sum())
         cost = spent + self._word_cost(fits.theta)
         orders = [np.argsort(cost + price * to_come, kind="stable") for price in _SLACK_PRICES]
-        return np.array(list(dict.fromkeys(np.transpose(orders).ravel().tolist()))[:count])
+        chosen = list(dict.fromkeys(np.transpose(orders).ravel().tolist()))[:count]
+        return np.array(list(dict.fromkeys([*chosen, fits.excess.argmin()])))
 
 
 def search(problem: Problem, digit_limits: DigitLimits, width: int, passes: int) -> list[list[CSD]]:

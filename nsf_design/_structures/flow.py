@@ -118,7 +118,8 @@ class Flow:
                     terms[source] = constant
                 else:
                     product = f"{name}_from_{source}"
-                    nodes[product] = Node({source: constant}, Rounding.TOWARD_ZERO)
+                    rounding = Rounding.TOWARD_ZERO if constant.fraction_bits else None
+                    nodes[product] = Node({source: constant}, rounding)
                     terms[product] = ONE
             nodes[name] = replace(node, terms=terms, rounding=None)
         return Flow(nodes)

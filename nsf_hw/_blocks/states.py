@@ -69,8 +69,7 @@ class States:
         states = {name: Signal(shape_of(w), name=name) for name, w in self._registers.items()}
         for name, total in self._sums.build(m, {**states, **inputs}).items():
             word = self._registers[name].stored
+            rounded = total.rounded(word, Rounding.TOWARD_ZERO).named(m, f"{name}_next")
             with m.If(en):
-                m.d.sync += states[name].eq(
-                    total.rounded(word, Rounding.TOWARD_ZERO).encoded_as(word)
-                )
+                m.d.sync += states[name].eq(rounded.encoded_as(word))
         return Fixed(states["s1"], self.output)

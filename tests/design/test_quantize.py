@@ -1,0 +1,159 @@
+import numpy as np
+import pytest
+from scipy import signal
+from support import quick_design, random_codes
+
+from nsf_design import NTF, PRESETS, Model, NSFError, NSFWarning, Spec, analyze, measure, quantize
+
+STRUCTURES = ["p-block", "h-block", "multiple-feedback"]
+
+
+def gain_db(ntf, low=0.0, high=1.0):
+    """On a dense grid, by SciPy."""
+    response = signal.sosfreqz(ntf.sos, np.pi * np.linspace(low, high, 1 << 15))[1]
+    return 20 * np.log10(abs(response) + 1e-300)
+
+
+@pytest.mark.parametrize("preset", PRESETS)
+@pytest.mark.parametrize("optimize", ["area", "speed", "none"])
+def test_presets_keep_their_specification(preset, optimize):
+    design, spec = quick_design(preset, optimize=optimize), PRESETS[preset].spec
+    assert gain_db(design.quantized, 0, spec.bands[0].high).max() <= -spec.suppression_db
+    assert gain_db(design.quantized).max() <= gain_db(design.ntf).max() + 0.951
+    assert all(np.linalg.norm(np.array(s.a, dtype=float), 2) < 1 for s in design.sections)
+
+    measured, theory = measure(design), analyze(design.quantized)
+    assert measured.mean_suppression_db >= spec.suppression_db - 0.5
+    assert -0.1 < measured.in_band_power_db - theory.in_band_power_db < 0.25 + 0.05
+    assert np.percentile(abs(measured.psd_db - measured.theory_db), 90) < 1
+
+
+@pytest.mark.parametrize(
+    "spec",
+    [
+        Spec(order=1, bands=0.1, suppression_db=10),
+        Spec(order=5, bands=[(0.7, 1)], suppression_db=25),
+        Spec(order=2, bands=[(0.5 - 1 / 128, 0.5 + 1 / 128)], suppression_db=25),
+        Spec(order=6, bands=["0:0.1@30", "0.5:0.6@12"]),
+        Spec(order=7, bands=1 / 256, suppression_db=110),
+        Spec(order=12, bands=0.3, suppression_db=20, fir=True),
+    ],
+)
+def test_every_band_keeps_its_depth(spec):
+    design = quick_design(spec, input_bits=28)
+    for band, depth in zip(spec.bands, spec.depths_db, strict=True):
+        assert gain_db(design.quantized, band.low, band.high).max() <= -depth + 1e-3
+
+
+def test_zeros_near_dc_do_not_collapse():
+    design = quick_design(Spec(order=7, bands=1 / 256, suppression_db=110), input_bits=28)
+    assert np.count_nonzero(abs(design.quantized.zeros - 1) < 1e-4) <= 1
+
+
+def test_limits_that_the_user_set_stay_hard():
+    capped = quick_design(Spec(order=4, bands=0.4, max_gain_db=12))
+    assert gain_db(capped.quantized).max() <= 12.001
+    assert analyze(capped.quantized).suppression_db >= analyze(capped.ntf).suppression_db - 0.25
+    damped = quick_design(Spec(order=4, bands=0.4, suppression_db=15, max_pole_radius=0.8))
+    assert abs(damped.quantized.poles).max() <= 0.8
+
+
+def test_power_and_weighted_objectives_are_kept():
+    by_power = quick_design(Spec(order=4, bands=0.4, suppression_db=15, objective="power"))
+    assert np.mean(10 ** (gain_db(by_power.quantized, 0, 0.4) / 10)) <= 10**-1.5 * 1.001
+    weighted = quick_design(Spec(order=4, weighting="f", sample_rate_hz=44100, max_gain_db=14))
+    ideal, realized = analyze(weighted.ntf), analyze(weighted.quantized)
+    assert realized.noise_gain_db <= 14.001
+    assert realized.weighted_noise_db <= ideal.weighted_noise_db + 0.251
+
+
+@pytest.mark.parametrize("structure", [None, "p-block"])
+def test_an_import_keeps_its_whole_magnitude(structure):
+    ntf = NTF.from_ba([1, -2.033, 2.165, -1.959, 1.59, -0.6149])
+    design = quick_design(ntf, structure=structure, max_loss_db=0.1)
+    assert abs(gain_db(design.quantized) - gain_db(ntf)).max() < 0.25
+
+
+@pytest.mark.parametrize("structure", [None, *STRUCTURES])
+@pytest.mark.parametrize("optimize", ["area", "none"])
+def test_whole_coefficients_are_realized_exactly(structure, optimize):
+    design = quick_design(NTF.from_ba([1, -2, 1]), structure=structure, optimize=optimize)
+    assert design.quantized.b.tolist() == [1, -2, 1]
+    assert design.signal_format in (None, "Q1.15")
+    x = random_codes(design, 5000, limit=30000)
+    error = np.cumsum(np.cumsum(Model(design).process(x).samples * 256 - x))
+    assert abs(error).max() <= 128
+
+
+def test_the_three_cascades_get_the_same_constants():
+    first, *others = (quick_design(structure=structure) for structure in STRUCTURES)
+    assert all(
+        (d.sections, d.fraction_bits) == (first.sections, first.fraction_bits) for d in others
+    )
+
+
+def test_is_deterministic_and_beats_plain_rounding():
+    ntf = quick_design("paper8").ntf
+    first, second = (
+        quantize(ntf, input_bits=16, output_bits=8, structure="p-block", effort=0.2) for _ in "ab"
+    )
+    assert first == second
+    assert first.nonzero_digits < 0.7 * quick_design("paper8", optimize="none").nonzero_digits
+
+
+def test_the_allowed_loss_is_obeyed():
+    design = quick_design(max_loss_db=0.1)
+    assert gain_db(design.quantized).max() <= gain_db(design.ntf).max() + 0.101
+
+
+def test_repeated_poles_fall_back_from_lookahead_and_say_so():
+    ntf = NTF.from_zpk([1, 1], [0.3, 0.3])
+    with pytest.warns(NSFWarning, match="repeated.*using the multiple-feedback"):
+        design = quantize(ntf, input_bits=16, output_bits=8, structure="lookahead", effort=0)
+    assert abs(gain_db(design.quantized, 0.05) - gain_db(ntf, 0.05)).max() < 0.26
+
+
+def test_complex_zeros_over_repeated_real_poles():
+    ntf = NTF.from_zpk([0.9 + 0.3j, 0.9 - 0.3j], [0.6, 0.6])
+    design = quick_design(ntf, structure="p-block")
+    assert not design.sections[0].a[1][0]
+    assert abs(gain_db(design.quantized) - gain_db(ntf)).max() < 0.35
+
+
+@pytest.mark.filterwarnings("ignore:round-off in")
+def test_signal_formats_of_the_paper():
+    assert quick_design(optimize="none", signal_format="Q1.15").words["q"].fraction_bits == 8
+    design = quick_design("paper10", optimize="none", signal_format="Q4.15")
+    assert design.words["q"].fraction_bits == 9
+    with pytest.raises(NSFError, match=r"Q1.15 can overflow.*use Q4.15"):
+        quick_design("paper10", optimize="none", signal_format="Q1.15")
+    with pytest.raises(NSFError, match=r"Q1.15 can overflow.*use Q\d.15"):
+        quick_design(
+            "paper8", optimize="none", signal_format="Q1.15", output_bits=4, allow_clipping=True
+        )
+
+
+def test_a_coarse_signal_format_is_measured_and_reported():
+    with pytest.warns(NSFWarning, match=r"round-off in Q1.11 adds \d"):
+        quick_design(optimize="none", signal_format="Q1.11", input_bits=12)
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"output_bits": 16}, "no shorter"),
+        ({"input_bits": 65}, "input width is 65"),
+        ({"output_bits": 0}, "output width is 0"),
+        ({"structure": "fir"}, "--fir"),
+        ({"structure": "ladder"}, "'ladder' is unknown"),
+        ({"dither": "gauss"}, "'gauss' is unknown"),
+        ({"seed": -1}, "seed is -1"),
+        ({"effort": -1}, "effort is -1"),
+        ({"max_loss_db": 0}, "loss in dB is 0"),
+        ({"signal_format": "Q1.15"}, "--optimize none"),
+        ({"signal_format": "1.15", "optimize": "none"}, "Qm.n"),
+    ],
+)
+def test_bad_options(options, cause):
+    with pytest.raises(NSFError, match=cause):
+        quick_design(**options)

@@ -1,0 +1,80 @@
+"""Hypothesis strategies for constants, words and whole designs."""
+
+from fractions import Fraction
+
+from hypothesis import assume
+from hypothesis import strategies as st
+
+from nsf_design import CSD, NTF, Design, NSFError, SectionCoefficients, Word
+
+
+def constants(largest=4, fraction_bits=7):
+    top = int(largest * 2**fraction_bits)
+    return st.builds(
+        lambda n, digits: CSD.nearest(Fraction(n, 2**fraction_bits), max_digits=digits),
+        st.integers(-top, top),
+        st.integers(1, 4),
+    )
+
+
+@st.composite
+def words(draw):
+    low, high = sorted(draw(st.tuples(st.integers(-300, 300), st.integers(-300, 300))))
+    encoding = {"carry": draw(st.booleans()), "negated": draw(st.booleans())}
+    return Word(min(low, 0), max(high, 0), draw(st.integers(-2, 9)), **encoding)
+
+
+@st.composite
+def sections(draw):
+    first, second = draw(constants(0.95)), draw(constants(0.7))
+    b = draw(constants().filter(bool)), draw(constants())
+    kind = draw(st.sampled_from(["rotation", "rotation", "real", "two real"]))
+    try:
+        if kind == "rotation":
+            return SectionCoefficients.rotation(first, second, *b)
+        if kind == "real":
+            return SectionCoefficients([[first]], b[:1])
+        return SectionCoefficients([[first, CSD(0.125)], [CSD(0), second]], b)
+    except NSFError:
+        return assume(False)
+
+
+@st.composite
+def designs(draw):
+    """Designs of arbitrary constants and word lengths. They shape nothing useful, but reach
+    corners that no search would, and every guarantee must hold for them too."""
+    structure = draw(
+        st.sampled_from(["p-block", "h-block", "multiple-feedback", "lookahead", "fir"])
+    )
+    chosen = () if structure == "fir" else tuple(draw(st.lists(sections(), min_size=1, max_size=3)))
+    taps = ()
+    if structure in ("lookahead", "fir"):
+        taps = tuple(draw(st.lists(constants(), min_size=structure == "fir", max_size=5)))
+    names = (
+        ["u"] if structure in ("lookahead", "fir") else [f"u{i + 1}" for i in range(len(chosen))]
+    )
+    names += [f"s{i + 1}_{j + 1}" for i, s in enumerate(chosen) for j in range(s.order)]
+    output_bits = draw(st.sampled_from([1, 2, 4, 8, 13]))
+    input_bits = output_bits + draw(st.sampled_from([1, 2, 8, 11, 50]))
+    optimize = draw(st.sampled_from(["area", "speed", "area", "none"]))
+    if optimize == "none":
+        arithmetic = {"fraction_bits": {}, "signal_format": f"Q30.{input_bits + 1}"}
+    else:
+        arithmetic = {
+            "fraction_bits": {name: draw(st.integers(0, 12)) for name in names},
+            "gain": CSD(draw(st.sampled_from([1, 1, 0.875, 0.5]))),
+        }
+    return Design(
+        ntf=NTF.from_ba([1, -1]),
+        structure=structure,
+        optimize=optimize,
+        input_bits=input_bits,
+        output_bits=output_bits,
+        sections=chosen,
+        taps=taps,
+        ties_to_even=draw(st.booleans()),
+        dither=draw(st.sampled_from(["none", "rpdf", "tpdf"])),
+        seed=draw(st.integers(0, 9)),
+        offset_binary=draw(st.booleans()),
+        **arithmetic,
+    )
