@@ -9,8 +9,9 @@ from nsf_design import Design, NSFError, Word
 from nsf_design._fixed.csd import ONE
 
 from ._arithmetic.components import ConstantMultiplier
-from ._arithmetic.fixed import Fixed, low_bits, shape_of
+from ._arithmetic.fixed import Fixed, add, low_bits, shape_of
 from ._arithmetic.sums import Sums
+from ._blocks.dither import DitherSource
 from ._loops import LOOPS, CascadeLoop
 
 
@@ -44,7 +45,8 @@ class NoiseShaper(wiring.Component):
     Attributes
     ----------
     latency
-        Clocks from a transfer at ``i`` to its transfer at ``o``, when ``o`` does not stall.
+        Clocks from a transfer at ``i`` to its transfer at ``o``, when ``o`` does not stall: 3,
+        or 4 with dither or a scaled input.
     adders
         Two-input adders and subtractors in the core.
     """
@@ -64,6 +66,8 @@ class NoiseShaper(wiring.Component):
         if design.gain != ONE:
             self._scaler = ConstantMultiplier(design.gain, signed(design.input_bits))
 
+        self._dither = DitherSource(design._dither) if design._dither else None
+
         # The input's whole steps, which bypass the loop.
         whole = Word.signed(design.output_bits)
         self._total = Sums(
@@ -71,8 +75,10 @@ class NoiseShaper(wiring.Component):
             {"total": {"whole": ONE, "y": ONE}},
             positive=["total"],
         )
-        self.latency = 4 if self._scaler else 3
+        self.latency = 4 if self._scaler or self._dither else 3
         self.adders = self._loop.adders + self._total.adders + design.gain.nonzero_digits - 1
+        if self._dither:
+            self.adders += self._dither._adders + (not self._loop.takes_dither_alone)
 
         shape = (unsigned if design.offset_binary else signed)(design.output_bits)
         silence = design.offset_binary << design.output_bits - 1
@@ -101,19 +107,16 @@ class NoiseShaper(wiring.Component):
             return [*registers, is_valid]
 
         x, valid = stage(self.i.valid, "x", x=self.i.payload)
-        if self._scaler:
-            m.submodules.scaler = self._scaler
-            m.d.comb += self._scaler.i.eq(x)
-            x, valid = stage(valid, "scaled", scaled=self._scaler.o)
-
-        grid = design._input_word.fraction_bits + design.gain.fraction_bits
-        split = grid + design.ties_to_even
-        fraction = Cat(low_bits(x, split), 0).as_signed()
-        m.d.comb += [
-            loop.en.eq(self._moves(valid)),
-            loop.x.eq(Fixed(fraction, Word(0, (1 << split) - 1, grid)).encoded_as(loop.x_word)),
-        ]
-        whole, y, valid = stage(valid, "y", whole=x.shift_right(split), y=loop.y)
+        prepared = self._prepare(m, x, valid)
+        if self._scaler or self._dither:
+            *registers, valid = stage(
+                valid, "prepared", **{f"prepared_{k}": v for k, v in prepared.items()}
+            )
+            prepared = dict(zip(prepared, registers, strict=True))
+        whole = prepared.pop("whole")
+        m.d.comb += loop.en.eq(self._moves(valid))
+        m.d.comb += [getattr(loop, port).eq(value) for port, value in prepared.items()]
+        whole, y, valid = stage(valid, "y", whole=whole, y=loop.y)
 
         whole = whole.shift_left(1) if design.ties_to_even else whole
         result = self._total.build(m, {"whole": whole, "y": y})["total"]
@@ -126,6 +129,29 @@ class NoiseShaper(wiring.Component):
 
     def _moves(self, valid: Value) -> Value:
         return valid if self._always_ready else valid & self.i.ready
+
+    def _prepare(self, m: Module, x: Value, valid: Value) -> dict[str, Value]:
+        """The scaled input's whole steps, and the loop's inputs by name."""
+        design, loop = self.design, self._loop
+        if self._scaler:
+            m.submodules.scaler = self._scaler
+            m.d.comb += self._scaler.i.eq(x)
+            x = self._scaler.o
+        grid = design._input_word.fraction_bits + design.gain.fraction_bits
+        split = grid + design.ties_to_even
+        fraction = Fixed(Cat(low_bits(x, split), 0).as_signed(), Word(0, (1 << split) - 1, grid))
+        prepared = {"whole": x.shift_right(split), "x": fraction.encoded_as(loop.x_word)}
+
+        if self._dither and loop.d_word:
+            m.submodules.dither = self._dither
+            m.d.comb += self._dither.en.eq(self._moves(valid))
+            d = Fixed(self._dither.d, design._dither.word)
+            if not loop.takes_dither_alone:
+                d = Fixed(add(fraction, d, subtract=False), fraction.word + d.word).named(
+                    m, "dithered"
+                )
+            prepared["d"] = d.encoded_as(loop.d_word)
+        return prepared
 
     def _clamp(self, m: Module, total: Value) -> Value:
         """The output code, with the clip flag above it."""

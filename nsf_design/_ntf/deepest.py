@@ -14,6 +14,8 @@ from .ntf import NTF
 
 #: Below this, shaping gains next to nothing.
 _LEAST_L1_NORM = 1.1
+#: What quantization may add to an l1 norm that the specification limits.
+RESERVE_DB = 1.0
 _DB_PER_BIT = 20 * math.log10(2)
 _FULL_SINE_DB = 10 * math.log10(1.5)
 
@@ -48,7 +50,7 @@ def design_deepest(
     output_bits: int,
     input_level: float,
     dither: str = "none",
-    reserve_db: float = 1.0,
+    reserve_db: float = RESERVE_DB,
 ) -> Deepest:
     """The most suppression at which no input within ±`input_level` of full scale can clip.
 

@@ -17,12 +17,19 @@ _EPSILON = np.finfo(float).eps
 #: The powers of the state matrix are followed until they are this small.
 _TAIL = 1e-4
 _BLOCK_ELEMENTS = 1 << 15
-#: The work, in matrix elements, after which a response counts as too slow to bound.
-_MAX_ELEMENTS = 1 << 30
+#: A response that takes longer than this to die down is refused.
+_MAX_SAMPLES = 1 << 24
 #: Covers the floating-point error of the final sums, whose terms are all positive.
 _SUM_MARGIN = 1 + 1e-9
 #: The largest error of each rounding, in steps of its result.
 _ROUNDING_ERROR = {Rounding.TOWARD_ZERO: 1.0, Rounding.HALF_EVEN: 0.5}
+
+
+def _too_slow() -> NSFError:
+    return NSFError(
+        "the loop filter rings too long for its words to be bounded; "
+        "design it with a smaller --max-pole-radius, such as 0.9999"
+    )
 
 
 def l1_gains(system: LinearSystem) -> NDArray[np.float64]:
@@ -37,13 +44,16 @@ def l1_gains(system: LinearSystem) -> NDArray[np.float64]:
     order = len(a)
     if not order:
         return np.abs(d)
+    with np.errstate(all="ignore"):
+        if not np.abs(np.linalg.matrix_power(a, _MAX_SAMPLES // 2)).sum() <= _TAIL:
+            raise _too_slow()
     powers, stride = np.eye(order)[None], a
     while powers.size * 2 <= _BLOCK_ELEMENTS and np.abs(stride).sum() > _TAIL:
         powers, stride = np.concatenate([powers, stride @ powers]), stride @ stride
 
     gains, from_state = np.abs(d), np.zeros_like(c)
     total, residual = np.zeros_like(a), np.zeros_like(a)
-    for _ in range(_MAX_ELEMENTS // powers.size):
+    for _ in range(_MAX_SAMPLES // len(powers)):
         # Time runs along the middle axis, so that each product is one large one.
         block = np.ascontiguousarray(powers.transpose(1, 0, 2)).reshape(order, -1)
         read = (c @ block).reshape(len(c), -1, order)
@@ -64,10 +74,7 @@ def l1_gains(system: LinearSystem) -> NDArray[np.float64]:
     slip = 4 * (order + len(c)) * _EPSILON
     residual += slip * np.abs(a) @ total
     if not np.isfinite(residual).all() or np.abs(np.linalg.eigvals(residual)).max() > 0.5:
-        raise NSFError(
-            "the loop filter rings too long for its words to be bounded; "
-            "design it with a smaller --max-pole-radius, such as 0.9999"
-        )
+        raise _too_slow()
     unread = slip * np.abs(c) @ total
     from_state = (from_state + unread) @ np.linalg.inv(np.eye(order) - residual)
     return (gains + (from_state @ residual + 2 * unread) @ np.abs(b)) * _SUM_MARGIN

@@ -1,13 +1,22 @@
-"""Responses of a flow without its roundings."""
+"""Responses of a flow or an NTF, without any rounding."""
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import schur
 
+from .._ntf import NTF
 from .._structures.flow import Flow
 
 _MAX_SAMPLES = 1 << 16
 _TAIL = 1e-4
+
+
+def filtered(ntf: NTF, signal: NDArray[np.float64]) -> NDArray[np.float64]:
+    from scipy.signal import sosfilt  # It takes most of a second to import.
+
+    if ntf.is_fir:
+        return np.convolve(signal, ntf.b)[: len(signal)]
+    return sosfilt(ntf.sos.copy(), signal)
 
 
 def impulse_response(flow: Flow, name: str) -> NDArray[np.float64]:

@@ -4,7 +4,7 @@ import logging
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import islice
+from itertools import groupby, islice
 from typing import NamedTuple
 
 from .._design import Design
@@ -12,11 +12,11 @@ from .._errors import NSFError, NSFWarning
 from .._fixed.dither import Dither
 from .._fixed.signal_format import SignalFormat
 from .._ntf.ntf import wasted_db
-from .._proof.guarantees import reach, room
 from .._structures import STRUCTURES, cascade
 from .candidates import Candidates, Constants
 from .cost import logic_cells
 from .goal import Goal
+from .headroom import fits
 from .plans import Plan
 from .word_lengths import ROUND_OFF_DB, NoiseModel, round_off_db
 
@@ -63,9 +63,7 @@ class Chooser:
                 if candidates.beam(effort * share) != candidates.beam(effort * _SCOUTING):
                     results += filter(None, [self._best(candidates, effort * share)])
             if results:
-                best = min(results, key=lambda costed: costed.cost)
-                lengths = (tuple(best.noise.fraction_bits(share).items()) for share in _ALLOWANCES)
-                return self._measured(self._design(best.constants, dict(bits)) for bits in lengths)
+                return self._with_words(min(results, key=lambda costed: costed.cost))
         raise self._no_constants()
 
     def textbook(self, plan: Plan, signal_format: str | None) -> Design:
@@ -137,9 +135,8 @@ class Chooser:
         noise = NoiseModel(flow, constants.quantized, self.goal, self.dither.error_power)
         design = self._design(constants, noise.fraction_bits())
         waste_db = wasted_db(constants.quantized.zeros) - wasted_db(self.goal.ntf.zeros)
-        clips = room(design.output_bits, reach(design)) <= 0
         return _Costed(
-            (clips, waste_db > _HARMLESS_WASTE_DB, logic_cells(design)), constants, noise
+            (not fits(design), waste_db > _HARMLESS_WASTE_DB, logic_cells(design)), constants, noise
         )
 
     def _design(self, constants: Constants, fraction_bits: dict[str, int], **more: str) -> Design:
@@ -154,6 +151,24 @@ class Chooser:
         grid = max(design._grids["e"], self.dither.word.fraction_bits)
         bias = abs(constants.quantized.response(0.0)) * 2.0 ** -(grid + 1)
         return replace(design, ties_to_even=bool(bias > _MAX_BIAS))
+
+    def _with_words(self, best: _Costed) -> Design:
+        """Round-off counts in the worst case too, so longer words may make a design fit."""
+        lengths = groupby(map(best.noise.fraction_bits, _ALLOWANCES))
+        designs = (self._design(best.constants, bits) for bits, _ in lengths)
+        if not best.cost[0] or fits(
+            self._design(best.constants, best.noise.fraction_bits(_ALLOWANCES[-1]))
+        ):
+            return self._measured(filter(fits, designs))
+        design, spec = self._measured(designs), self.goal.ntf.spec
+        if spec and spec.max_l1_norm:
+            warnings.warn(
+                "short constants raised the worst-case error beyond what the input level leaves; "
+                "check the input limit, or lower --max-loss",
+                NSFWarning,
+                stacklevel=4,
+            )
+        return design
 
     def _measured(self, designs: Iterator[Design]) -> Design:
         """The first of `designs` whose round-off is within the budget."""

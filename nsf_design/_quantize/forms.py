@@ -12,11 +12,11 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import linear_sum_assignment
-from scipy.signal import sosfilt
 
 from .._fixed.csd import CSD, ZERO
 from .._fixed.section import SectionCoefficients
 from .._ntf import NTF
+from .._proof.responses import filtered
 
 Real = NDArray[np.float64]
 Complex = NDArray[np.complex128]
@@ -223,7 +223,7 @@ def parallel_form(ntf: NTF, taps: int, dropped: int = 0) -> Form | None:
         return Form((), tuple(ntf.b[1:]), parallel=True, taps=ntf.order)
     poles = ntf.poles[ntf.poles != 0]
     taps = max(taps, ntf.order - len(poles))  # Only taps can stand for poles at the origin.
-    start = sosfilt(ntf.sos.copy(), np.eye(1, taps + 1)[0])[1:].tolist()
+    start = filtered(ntf, np.eye(1, taps + 1)[0])[1:].tolist()
     limit = _MAX_RESIDUE * abs(ntf.response(np.linspace(0, 1, 257))).max()
     radii = np.sort(abs(poles))
     least_radius = radii[min(dropped, len(poles) - 1)] * (1 - _REAL)

@@ -59,9 +59,9 @@ class Goal:
         self._cap_db = spec.max_gain_db if spec else None
         self._weighted = bool(spec and spec.weighting)
         self._by_power = bool(spec and spec.objective == "power")
-        self.is_import = not (
-            spec and (self._depths or self._cap_db or (self._weighted and spec.order))
-        )
+        # No limit on frequencies holds an l1 norm, so a design that fills one is followed too.
+        optimised = spec and self._weighted and spec.order and not spec.max_l1_norm
+        self.is_import = not (self._depths or self._cap_db or optimised)
         in_gain = bool(self._depths) and not self.is_import
         self.loss_db = (GAIN_LOSS_DB if in_gain else NOISE_LOSS_DB) if loss_db is None else loss_db
         self.max_pole_radius = (spec and spec.max_pole_radius) or 1.0

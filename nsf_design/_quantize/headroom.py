@@ -8,6 +8,7 @@ from .._design import Design
 from .._errors import NSFError
 from .._fixed.csd import CSD
 from .._fixed.dither import Dither
+from .._ntf.deepest import RESERVE_DB
 from .._proof.guarantees import reach, room
 
 #: Quantization moves the l1 norm by less than this factor, either way.
@@ -20,8 +21,9 @@ def _refusal(added: float, needed: float, output_bits: int) -> NSFError:
     return NSFError(
         f"even silence could clip an output of {output_bits} bits: it spans "
         f"±{2 ** (output_bits - 1) - 0.5:g} steps, and the shaped noise alone can reach "
-        f"{added:.1f}; use --output-bits {bits} (with a longer input than that), ask for less "
-        "suppression or a narrower band, or accept the risk with --allow-clipping"
+        f"{added:.3g}; use --output-bits {bits} (with a longer input than that), replace the "
+        "suppression by --input-level 0.5 for the deepest design that fits, or accept the risk "
+        "with --allow-clipping"
     )
 
 
@@ -33,6 +35,16 @@ def refuse_early(l1_norm: float, dither: Dither, output_bits: int) -> None:
 
     if room(output_bits, Fraction(added(l1_norm / _L1_DRIFT))) <= 0:
         raise _refusal(added(l1_norm), added(l1_norm * _L1_DRIFT), output_bits)
+
+
+def fits(design: Design) -> bool:
+    """Whether silence cannot clip, and the error keeps to the specification's l1 norm, if any."""
+    added, spec = reach(design), design.ntf.spec
+    if spec and spec.max_l1_norm:
+        error = 0.5 + design._dither.word.magnitude
+        if added + 0.5 >= spec.max_l1_norm * 10 ** (RESERVE_DB / 20) * error:
+            return False
+    return room(design.output_bits, added) > 0
 
 
 def refuse_clipping(design: Design) -> None:

@@ -27,16 +27,13 @@ class Plan:
     digit_limits: DigitLimits = ()
 
 
-def _at_depth(structure: str, form: Form, depth: int, other_terms: int) -> Plan | None:
-    """The plan in which no sum has more terms than `depth` levels of adders can add.
-
-    `other_terms` is how many terms the quantizer's input has beside the feedback.
-    """
+def _at_depth(structure: str, form: Form, depth: int) -> Plan | None:
+    """The plan in which no sum has more terms than `depth` levels of adders can add."""
     most, taps, sections = 2**depth, form.taps, len(form.shapes)
     limits: list[tuple[range, int]] = [(poles, most - 1) for poles in form.poles]
     limits += [(range(k, k + 1), most) for k in range(taps, len(form.start))]
     for k in range(1, taps + 1):
-        others = (k < taps) + (other_terms if k == 1 else 0)
+        others = (k < taps) + (k == 1)  # The next tap's register, and the input.
         if k == max(taps - 2, 1):
             others += sections if taps < 3 else min(sections, 1)
         limits.append((range(k - 1, k), most - others))
@@ -54,7 +51,7 @@ def _cascades(ntf: NTF, structure: str) -> list[Plan]:
     return [Plan(structure, form) for form in cascade_forms(ntf)]
 
 
-def _parallel(ntf: NTF, optimize: str, other_terms: int) -> list[list[Plan]]:
+def _parallel(ntf: NTF, optimize: str) -> list[list[Plan]]:
     structure = "fir" if ntf.is_fir else "lookahead"
 
     def forms(layouts: Sequence[tuple[int, int]]) -> list[Form]:
@@ -64,17 +61,13 @@ def _parallel(ntf: NTF, optimize: str, other_terms: int) -> list[list[Plan]]:
         layouts = _AREA_LAYOUTS if optimize == "area" else [(2, 0)]
         return [[Plan(structure, form) for form in forms(layouts)]]
     rounds = [
-        [
-            plan
-            for form in forms(layouts)
-            if (plan := _at_depth(structure, form, depth, other_terms))
-        ]
+        [plan for form in forms(layouts) if (plan := _at_depth(structure, form, depth))]
         for depth, layouts in _SPEED_LAYOUTS.items()
     ]
     return [*rounds, [Plan(structure, form) for form in forms([(3, 0)])]]
 
 
-def plans(ntf: NTF, structure: str | None, optimize: str, other_terms: int) -> list[list[Plan]]:
+def plans(ntf: NTF, structure: str | None, optimize: str) -> list[list[Plan]]:
     """Rounds of plans that compete. A round is needed only if those before it found nothing."""
     if structure == "fir" and not ntf.is_fir:
         raise NSFError(
@@ -87,7 +80,7 @@ def plans(ntf: NTF, structure: str | None, optimize: str, other_terms: int) -> l
     if structure is None and optimize == "none" and not ntf.is_fir:
         return [_cascades(ntf, "p-block")]
 
-    rounds = [plans for plans in _parallel(ntf, optimize, other_terms) if plans]
+    rounds = [plans for plans in _parallel(ntf, optimize) if plans]
     if ntf.is_fir:
         if structure == "lookahead":
             _note("an FIR NTF has no sections to look ahead of", "fir")

@@ -102,7 +102,7 @@ def quantize(
     )
     with threadpool_limits(1):  # The matrices are small, and one thread gives one result.
         goal = Goal(ntf, max_loss_db)
-        rounds = plans(ntf, structure, optimize, other_terms=1 + bool(source))
+        rounds = plans(ntf, structure, optimize)
         chooser = Chooser(goal, make, source)
         if optimize == "none":
             design = chooser.textbook(rounds[0][0], signal_format)

@@ -7,14 +7,13 @@ import math
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.signal import sosfilt
 
 from .._design import MAX_FRACTION_BITS, Design
 from .._fixed.word import Rounding
 from .._model.kernel import Kernel
 from .._ntf import NTF
 from .._ntf.grid import crowded_grid
-from .._proof.responses import frequency_responses
+from .._proof.responses import filtered, frequency_responses
 from .._structures.flow import Flow
 from .goal import Goal
 
@@ -127,9 +126,3 @@ def round_off_db(design: Design, goal: Goal) -> float:
     weights = goal.noise_weights(frequencies)
     ratios = weights @ abs(shaped + round_off) ** 2 / (weights @ abs(shaped) ** 2)
     return 10 * math.log10(ratios.max())
-
-
-def filtered(ntf: NTF, signal: NDArray[np.float64]) -> NDArray[np.float64]:
-    if ntf.is_fir:
-        return np.convolve(signal, ntf.b)[: len(signal)]
-    return sosfilt(ntf.sos.copy(), signal)

@@ -7,11 +7,9 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from nsf_design import NSFError, Word
-from nsf_design._fixed.csd import ONE
 from nsf_design._fixed.word import Rounding, error_word
 
 from .._arithmetic.fixed import Fixed, low_bits, shape_of
-from .._arithmetic.sums import Sums
 
 
 class Quantizer(wiring.Component):
@@ -52,11 +50,6 @@ class Quantizer(wiring.Component):
         whole = inputs.get("w", input_word).on_grid(0)
         error = error_word(input_word.fraction_bits, dither_word, self._rounding)
         self._y, self._e = replace(whole, carry=True), replace(error, negated=True)
-        self._difference = None
-        if dither_word:
-            rows = {"e": {"y": ONE, "v": -ONE}}
-            self._difference = Sums({"y": self._y, "v": input_word}, rows, {"e": error})
-        self._adders = int(bool(dither_word))
 
         outputs = {"y": self._y, "e": self._e} if encoded else {"y": whole, "e": error}
         self.words = inputs | outputs
@@ -67,13 +60,22 @@ class Quantizer(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        w = Fixed(self.w, self.words["w"]) if self._difference else Fixed(self.v, self.words["v"])
-        y = w.rounded(self._y, self._rounding).named(m, "whole")
-        if self._difference:
-            e = self._difference.build(m, {"y": y.value, "v": self.v})["e"]
-        else:
-            # v - y is the fraction of v, less one if v was rounded up: no adder is needed.
-            e = Fixed(Cat(low_bits(self.v, w.word.fraction_bits), y.carry).as_signed(), self._e)
+        rounded = "w" if "w" in self.words else "v"
+        y = Fixed(getattr(self, rounded), self.words[rounded]).rounded(self._y, self._rounding)
+        y = y.named(m, "whole")
+
+        # v - y keeps the fraction of v. Without dither its whole part is -1 if v was rounded up.
+        grid = self._e.fraction_bits
+        above = [y.carry]
+        if rounded == "w":
+            # With dither it has two or three bits, for which gates are faster than a carry chain.
+            count, borrow, above = self._e.bits - grid, y.carry, []
+            for a, b in zip(
+                low_bits(self.v, grid + count)[grid:], low_bits(y.number, count), strict=True
+            ):
+                above.append(a ^ b ^ borrow)
+                borrow = ~a & b | ~(a ^ b) & borrow
+        e = Fixed(Cat(low_bits(self.v, grid), *above).as_signed(), self._e)
         m.d.comb += [
             self.y.eq(y.encoded_as(self.words["y"])),
             self.e.eq(e.encoded_as(self.words["e"])),

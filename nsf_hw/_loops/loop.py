@@ -12,7 +12,6 @@ from nsf_design._fixed.csd import ONE
 
 from .._arithmetic.fixed import shape_of
 from .._arithmetic.sums import Sums
-from .._blocks.dither import DitherSource
 from .._blocks.quantizer import Quantizer
 
 
@@ -21,25 +20,32 @@ class Loop(wiring.Component):
 
     The error depends only on the fraction of the input, so ``x`` is only that (and the lowest whole
     bit, if ties go to even). The whole steps join ``y`` outside the loop.
+
+    A dithered loop has one more input, ``d``. It is ``x`` plus the dither, added a clock earlier,
+    or the dither alone in a loop that can add it off its critical path.
     """
+
+    takes_dither_alone = False
 
     def __init__(self, design: Design) -> None:
         grid = design.words["e"].fraction_bits
         self.x_word = Word(0, (1 << grid + design.ties_to_even) - 1, grid)
         self._textbook = design._format.word if design._format else None
         self._words = {name: self._textbook or word for name, word in design.words.items()}
-        self._dither = DitherSource(design._dither) if design._dither else None
-        self._dither_word = design._dither.word
+        self.d_word = dither = design._dither.word if design._dither else None
+        if dither and not self.takes_dither_alone:
+            self.d_word = self.x_word + dither
         self._quantizer = Quantizer(
             self._textbook or self.x_word + design.words["q"],
-            dither_word=self._dither_word if self._dither else None,
+            dither_word=dither,
             ties_to_even=design.ties_to_even,
             encoded=not self._textbook,
         )
         self.y_word = self._quantizer.words["y"]
-        self.adders = self._quantizer._adders + (self._dither._adders if self._dither else 0)
+        self.adders = 1 if self._textbook else 0  # A plain y takes an incrementer.
         super().__init__(
             {"en": In(1), "x": In(shape_of(self.x_word)), "y": Out(shape_of(self.y_word))}
+            | ({"d": In(shape_of(self.d_word))} if self.d_word else {})
         )
 
     def _section_words(self, i: int) -> dict[str, Word]:
@@ -57,8 +63,9 @@ class Loop(wiring.Component):
     ) -> None:
         """Plan ``v`` as the sum of `terms`, and beside it ``w``, which has the dither too."""
         rows = {"v": terms}
-        if self._dither:
-            inputs, rows["w"] = {**inputs, "d": self._dither_word}, {**terms, "d": ONE}
+        if self.d_word:
+            inputs = {**inputs, "d": self.d_word}
+            rows["w"] = {name: c for name, c in terms.items() if name != "x"} | {"d": ONE}
         self._total = Sums(
             inputs,
             rows,
@@ -72,10 +79,8 @@ class Loop(wiring.Component):
 
     def _quantize(self, m: Module, values: Mapping[str, Value]) -> None:
         m.submodules.quantizer = quantizer = self._quantizer
-        if self._dither:
-            m.submodules.dither = self._dither
-            m.d.comb += self._dither.en.eq(self.en)
-            values = {**values, "d": self._dither.d}
+        if self.d_word:
+            values = {**values, "d": self.d}
         for name, total in self._total.build(m, values, "v_").items():
             m.d.comb += getattr(quantizer, name).eq(total.encoded_as(quantizer.words[name]))
         m.d.comb += self.y.eq(quantizer.y)

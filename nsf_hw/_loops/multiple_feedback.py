@@ -25,6 +25,8 @@ class MultipleFeedbackLoop(Loop):
     of the three cascades.
     """
 
+    takes_dither_alone = True
+
     def __init__(self, design: Design) -> None:
         super().__init__(design)
         self._stages: dict[int, tuple[Section, Sums, Sums]] = {}

@@ -70,7 +70,7 @@ def test_a_core_that_differs_from_the_model_is_not_written(tmp_path, capsys, mon
     ("flags", "cause"),
     [
         ("", "nothing to build"),
-        ("--preset paper8 --output-bits 4", "--output-bits 8"),
+        ("--preset paper8 --output-bits 4", "--output-bits 7"),
         ("--order 2 --band 0.5 --suppression 60 --max-gain 10", "60"),
         ("--preset paper4 --name entity", "entity"),
         ("--preset paper4 --input-bits 8", "no shorter"),

@@ -3,7 +3,18 @@ import pytest
 from scipy import signal
 from support import quick_design, random_codes
 
-from nsf_design import NTF, PRESETS, Model, NSFError, NSFWarning, Spec, analyze, measure, quantize
+from nsf_design import (
+    NTF,
+    PRESETS,
+    Model,
+    NSFError,
+    NSFWarning,
+    Spec,
+    analyze,
+    design_deepest,
+    measure,
+    quantize,
+)
 
 STRUCTURES = ["p-block", "h-block", "multiple-feedback"]
 
@@ -12,6 +23,14 @@ def gain_db(ntf, low=0.0, high=1.0):
     """On a dense grid, by SciPy."""
     response = signal.sosfreqz(ntf.sos, np.pi * np.linspace(low, high, 1 << 15))[1]
     return 20 * np.log10(abs(response) + 1e-300)
+
+
+def deviation_db(design):
+    """From the float magnitude, with notches filled to 6 dB below the lowest lobe."""
+    ideal, realized = (10 ** (gain_db(ntf) / 10) for ntf in (design.ntf, design.quantized))
+    padded = np.r_[0, ideal, 0]
+    floor = padded[signal.argrelmax(padded)].min() / 4
+    return abs(10 * np.log10((realized + floor) / (ideal + floor))).max()
 
 
 @pytest.mark.parametrize("preset", PRESETS)
@@ -71,7 +90,7 @@ def test_power_and_weighted_objectives_are_kept():
 def test_an_import_keeps_its_whole_magnitude(structure):
     ntf = NTF.from_ba([1, -2.033, 2.165, -1.959, 1.59, -0.6149])
     design = quick_design(ntf, structure=structure, max_loss_db=0.1)
-    assert abs(gain_db(design.quantized) - gain_db(ntf)).max() < 0.25
+    assert deviation_db(design) < 0.105
 
 
 @pytest.mark.parametrize("structure", [None, *STRUCTURES])
@@ -83,6 +102,19 @@ def test_whole_coefficients_are_realized_exactly(structure, optimize):
     x = random_codes(design, 5000, limit=30000)
     error = np.cumsum(np.cumsum(Model(design).process(x).samples * 256 - x))
     assert abs(error).max() <= 128
+
+
+@pytest.mark.parametrize(
+    ("spec", "bits", "level"),
+    [
+        (Spec(order=8, bands=0.5), 4, 0.4),
+        (Spec(order=4, weighting="f", sample_rate_hz=44100), 8, 0.8),
+    ],
+)
+def test_the_deepest_design_keeps_its_input_level(spec, bits, level):
+    ntf = design_deepest(spec, output_bits=bits, input_level=level, dither="rpdf").ntf
+    design = quick_design(ntf, output_bits=bits, dither="rpdf")
+    assert design.guarantees.input_limit >= level * 32768
 
 
 def test_the_three_cascades_get_the_same_constants():
@@ -117,7 +149,7 @@ def test_complex_zeros_over_repeated_real_poles():
     ntf = NTF.from_zpk([0.9 + 0.3j, 0.9 - 0.3j], [0.6, 0.6])
     design = quick_design(ntf, structure="p-block")
     assert not design.sections[0].a[1][0]
-    assert abs(gain_db(design.quantized) - gain_db(ntf)).max() < 0.35
+    assert deviation_db(design) < 0.255
 
 
 @pytest.mark.filterwarnings("ignore:round-off in")

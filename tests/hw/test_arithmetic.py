@@ -1,3 +1,4 @@
+# amaranth: UnusedElaboratable=no
 from fractions import Fraction
 from math import floor, trunc
 
@@ -60,7 +61,6 @@ def test_round_toward_zero(shift):
     assert evaluate(dut, [dut.i], [dut.o], [[i] for i in inputs]) == expected
 
 
-@pytest.mark.filterwarnings("ignore::amaranth.hdl.UnusedElaboratable")
 def test_bad_arguments():
     with pytest.raises(NSFError, match="unsigned"):
         RoundTowardZero(unsigned(8), 2)

@@ -1,3 +1,4 @@
+# amaranth: UnusedElaboratable=no
 from dataclasses import replace
 
 import numpy as np
@@ -64,7 +65,6 @@ def test_mixed_blocks(blocks, optimize):
     assert np.array_equal(simulate(NoiseShaper(design, blocks=blocks), x), Model(design).process(x))
 
 
-@pytest.mark.filterwarnings("ignore::amaranth.hdl.UnusedElaboratable")
 @pytest.mark.parametrize("blocks", ["HP", "P", "PX", ""])
 def test_bad_blocks(blocks):
     with pytest.raises(NSFError, match="starting with P"):
@@ -73,7 +73,7 @@ def test_bad_blocks(blocks):
 
 @pytest.mark.parametrize("optimize", ["area", "speed", "none"])
 def test_has_no_multiplier_and_counts_its_adders(optimize):
-    core = NoiseShaper(quick_design(optimize=optimize), always_ready=True)
+    core = NoiseShaper(quick_design(optimize=optimize, dither="tpdf"))
     text = rtlil.convert(core)
     assert "$mul" not in text
     assert text.count("cell $add ") + text.count("cell $sub ") == core.adders
