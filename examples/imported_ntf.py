@@ -12,7 +12,5 @@ export(design, "audio_shaper")
 
 print("taps:", *design.taps)
 theory, measured = analyze(ntf), measure(design, "silence", samples=100_000)
-print(
-    f"weighted noise: {theory.weighted_noise_db:.2f} dB, measured {measured.weighted_noise_db:.2f} dB"
-)
+print(f"weighted: {theory.weighted_noise_db:.2f} dB, measured {measured.weighted_noise_db:.2f} dB")
 assert abs(measured.weighted_noise_db - theory.weighted_noise_db) < 0.6

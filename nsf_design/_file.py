@@ -167,7 +167,8 @@ def _contents(data: Any) -> Contents:
         )
     if version > FORMAT_VERSION:
         raise NSFError(
-            f"its format_version is {version}, and this nsf reads up to {FORMAT_VERSION}; upgrade nsf"
+            f"its format_version is {version}, and this nsf reads up to {FORMAT_VERSION}; "
+            "upgrade nsf"
         )
     optional = ["comment", "input_bits", "output_bits", "quantized", "sha256"]
     data = json_object("the file", data, ["format_version", "specification", "ntf"], optional)

@@ -15,6 +15,11 @@ from ._blocks.dither import DitherSource
 from ._loops import LOOPS, CascadeLoop
 
 
+def latency_of(design: Design) -> int:
+    """Input, loop and output registers, and one more stage to scale the input or add dither."""
+    return 4 if design.gain != ONE or design._dither else 3
+
+
 class NoiseShaper(wiring.Component):
     """The hardware of a design: one output for each input, at up to one sample a clock.
 
@@ -75,7 +80,7 @@ class NoiseShaper(wiring.Component):
             {"total": {"whole": ONE, "y": ONE}},
             positive=["total"],
         )
-        self.latency = 4 if self._scaler or self._dither else 3
+        self.latency = latency_of(design)
         self.adders = self._loop.adders + self._total.adders + design.gain.nonzero_digits - 1
         if self._dither:
             self.adders += self._dither._adders + (not self._loop.takes_dither_alone)

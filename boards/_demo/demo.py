@@ -12,7 +12,7 @@ from nsf_design._design import check_choice
 from nsf_design._spec.checks import number
 from nsf_hw import ConstantMultiplier
 from nsf_hw._export import check_name
-from nsf_hw._export.top import latency_of
+from nsf_hw._shaper import latency_of
 
 from .._registers import registered
 from .core import LANGUAGES, ExportedCore

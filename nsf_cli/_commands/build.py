@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 EXAMPLE = "nsf build --order 8 --band 0.5 --suppression 24 --input-bits 16 --output-bits 8 -o out"
 
 #: Samples that go through Amaranth's simulator. `nsf verify` runs many more through the HDL.
-_SIMULATED_SAMPLES = 1024
+_SIMULATED_SAMPLES = 512
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

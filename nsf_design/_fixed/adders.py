@@ -84,9 +84,9 @@ def plan_adders(
     """Plan the sums in `rows`, each of which maps inputs to their constants.
 
     `bounds` are proven ranges of rows, possibly after a rounding. `arrival` is the number of
-    adders that lie before an input. Trees are `slack` deeper than they must be, or `depth` deep. Rows in
-    `positive` come out un-negated if they can. `chain` adds term by term and shares nothing.
-    `quick` takes the first good graph, for an estimate.
+    adders that lie before an input. Trees may be `slack` deeper than they must be, or `depth` deep.
+    Rows in `positive` come out un-negated if they can. `chain` adds term by term and shares
+    nothing. `quick` takes the first good graph, for an estimate.
     """
     terms = sum(c.nonzero_digits for constants in rows.values() for c in constants.values())
     attempts = min(max(_WORK // max(terms, 1), _ATTEMPTS[0]), _ATTEMPTS[1], terms**2 // 4)

@@ -104,7 +104,8 @@ class Kernel:
         top = 1 << design.output_bits - 1
         return [
             f"v = {gain} * x[n] + (q << {grid - design._grids['q']})",
-            f"w = (v << {self.grid - grid}) + (({value}) << {self.grid - dither.word.fraction_bits})",
+            f"d = ({value}) << {self.grid - dither.word.fraction_bits}",
+            f"w = (v << {self.grid - grid}) + d",
             f"lfsr = (lfsr & {(1 << LFSR_BITS - step) - 1}) << {step} | {fresh}" if dither else "",
             f"t = w; y = {_rounded(design._quantizer_rounding, self.grid)}",
             f"e = (y << {grid}) - v",

@@ -25,7 +25,7 @@ class Guarantees:
     #: An estimate, not a promise: if the error is white, inputs within ± this code clip less than
     #: once in a million samples.
     typical_input_limit: int | None
-    #: The most that the output can differ from the (scaled) input before the clamp, in output steps.
+    #: How far the output can be from the (scaled) input before the clamp, in output steps.
     peak_error_steps: float
     #: Whether every section is proven to decay to exactly zero without input. The proof does not
     #: cover the rounded products of a textbook build.

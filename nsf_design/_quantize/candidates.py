@@ -19,7 +19,7 @@ from .search import search
 _EXACT_BITS = 16
 _MAX_COMMON_BITS = 52
 #: The work of a search at effort 1, in derivatives at one frequency for each path of the beam.
-_WORK = 5e6
+_WORK = 4e6
 _MAX_PATHS = 200
 #: More effort goes equally into more passes and wider beams.
 _WIDTH_PER_PASS = 6

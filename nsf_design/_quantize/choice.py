@@ -25,6 +25,8 @@ _log = logging.getLogger("nsf")
 #: The shares of the effort for scouting each plan, and for the two best.
 _SCOUTING = 0.1
 _SHARES = (0.5, 0.25)
+#: A plan whose scout is this much larger than the best gets no more effort.
+_HOPELESS = 1.1
 #: At effort 1, this many constants' worth of candidates are costed in full, for each plan.
 _FINALIST_CONSTANTS = 400
 #: Ties go to even if sending them upward would shift the output by more than this many steps.
@@ -59,8 +61,9 @@ class Chooser:
                     scouted.append((found, candidates))
             scouted.sort(key=lambda pair: pair[0].cost)
             results = [found for found, _ in scouted]
-            for (_, candidates), share in zip(scouted, _SHARES, strict=False):
-                if candidates.beam(effort * share) != candidates.beam(effort * _SCOUTING):
+            for (found, candidates), share in zip(scouted, _SHARES, strict=False):
+                deeper = candidates.beam(effort * share) != candidates.beam(effort * _SCOUTING)
+                if deeper and found.cost[2] <= _HOPELESS * results[0].cost[2]:
                     results += filter(None, [self._best(candidates, effort * share)])
             if results:
                 return self._with_words(min(results, key=lambda costed: costed.cost))
@@ -186,7 +189,8 @@ class Chooser:
     def _no_constants(self) -> NSFError:
         return NSFError(
             f"no constants keep this NTF within {self.goal.loss_db:g} dB and its limits; allow "
-            "more with --max-loss, relax --max-gain or --max-pole-radius, or choose another structure"
+            "more with --max-loss, relax --max-gain or --max-pole-radius, "
+            "or choose another structure"
         )
 
 

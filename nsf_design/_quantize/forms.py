@@ -67,7 +67,7 @@ class Shape:
         ]
 
     def room(self, theta: Real) -> tuple[Real, Real]:
-        """About 1 - ‖a‖², positive just when ‖a‖ < 1, and its derivatives by the poles' constants."""
+        """About 1 - ‖a‖², positive just when ‖a‖ < 1, and its derivatives by the poles."""
         poles = theta[:, : self.order]
         if not self.coupling:
             return 1 - (poles**2).sum(1), -2 * poles

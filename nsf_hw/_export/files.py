@@ -10,11 +10,12 @@ from nsf_design import Design, NSFError
 from nsf_design._file import dumps, load_design
 from nsf_design._output import MARK, StrPath, write_files
 
+from .._shaper import latency_of
 from . import package
 from .commands import LICENSED, SIMULATORS
 from .core_name import check_name
 from .hdl import blocks, verilog, vhdl
-from .top import Top, latency_of, ports
+from .top import Top, ports
 from .vectors import Vector, standard_vectors
 
 _TEMPLATES = jinja2.Environment(

@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from amaranth.hdl import Fragment, Module, Shape
+from amaranth.hdl import Module, Shape
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
@@ -57,12 +57,6 @@ def ports(design: Design) -> dict[str, Port]:
     if axis:
         return {p.name: p._replace(name=_AXIS_NAMES.get(p.name, p.name)) for p in table}
     return {port.name: port for port in table if not port.name.endswith("ready")}
-
-
-def latency_of(design: Design) -> int:
-    top = Top(design)
-    Fragment.get(top, None)  # Amaranth warns of every component that is never elaborated.
-    return top.core.latency
 
 
 class Top(wiring.Component):
