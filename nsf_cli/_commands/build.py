@@ -130,9 +130,12 @@ def _facts(design: "Design", core: "NoiseShaper") -> dict[str, str]:
         if code is None:
             return "none: even silence might clip"
         dbfs = 20 * math.log10(code / 2 ** (design.input_bits - 1)) if code else -math.inf
-        return f"+/-{code} ({dbfs:.2f} dBFS)"
+        return f"+/-{code} ({dbfs:z.2f} dBFS)"
 
+    parts = {"section": len(design.sections), "tap": len(design.taps)}
     facts = {
+        "realized as": " and ".join(f"{n} {part}{'s' * (n > 1)}" for part, n in parts.items() if n)
+        + f", of order {design.quantized.order}",
         "adders": f"{core.adders}, for {design.nonzero_digits} non-zero CSD digits",
         "latency": f"{core.latency} clocks, one sample a clock",
         "input that never clips": level(design.guarantees.input_limit),

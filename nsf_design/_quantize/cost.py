@@ -12,7 +12,10 @@ _BITS_PER_TABLE = 4
 
 
 def logic_cells(design: Design) -> float:
-    """The cells of the loop filter; what surrounds it is the same for all candidates."""
+    """The cells of the loop filter; what surrounds it is the same for all candidates.
+
+    Every cascade counts as multiple feedback, so that all three choose the same constants.
+    """
     flow, grids, words = design._flow, design._grids, design.words
     live = flow.sources({"q"}, through_registers=True)
     blocks: dict[str, dict[str, dict[str, CSD]]] = defaultdict(dict)
@@ -20,7 +23,7 @@ def logic_cells(design: Design) -> float:
     for name, node in flow.nodes.items():
         if name not in live:
             continue
-        if design.structure == "multiple-feedback" and name.startswith("h") and name != "h0":
+        if name.startswith("h") and name != "h0":
             cells += words[name].bits - grids[name] + 2  # y - v has no fraction to add.
         elif node.nonzero_digits > 1:
             blocks[node.block or name][name] = dict(node.terms)

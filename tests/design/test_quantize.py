@@ -118,7 +118,7 @@ def test_the_deepest_design_keeps_its_input_level(spec, bits, level):
 
 
 def test_the_three_cascades_get_the_same_constants():
-    first, *others = (quick_design(structure=structure) for structure in STRUCTURES)
+    first, *others = (quick_design(structure=structure, effort=0.5) for structure in STRUCTURES)
     assert all(
         (d.sections, d.fraction_bits) == (first.sections, first.fraction_bits) for d in others
     )

@@ -3,7 +3,7 @@
 import json
 
 import pytest
-from support import needs_module, nsf
+from support import needs_module, nsf, quick_design
 
 from nsf_design import NTF, NSFError, NSFWarning, quantize
 from nsf_hw import _tools, export, synthesize
@@ -109,3 +109,12 @@ def test_a_build_keeps_the_figures_of_its_own_verilog(tmp_path, capsys):
     (tmp_path / "synth.json").write_text("mine")
     assert stored(tmp_path, COUNTER) == {}
     assert "did not write it" in nsf(capsys, "synth", tmp_path)[1]["error"]
+
+
+def test_a_small_core_keeps_to_its_budget(tmp_path):
+    """On ECP5 the run is plain, so adders that left their carry chains would break the budget."""
+    export(quick_design("paper4", optimize="speed", effort=1), tmp_path)
+    for target, budget in [("cyclonev", 215), ("ecp5", 290)]:
+        result = synthesize(tmp_path, target=target, seeds=())
+        assert (result.multipliers, result.latches) == (0, 0)
+        assert result.cells <= budget
