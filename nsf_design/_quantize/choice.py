@@ -10,6 +10,7 @@ from typing import NamedTuple
 from .._design import Design
 from .._errors import NSFError, NSFWarning
 from .._fixed.dither import Dither
+from .._fixed.section import SectionCoefficients
 from .._fixed.signal_format import SignalFormat
 from .._ntf.ntf import wasted_db
 from .._structures import STRUCTURES, cascade
@@ -37,9 +38,16 @@ _ALLOWANCES = (1.0, 0.8, 0.6, 0.4, 0.2, 0.1, 0.03, 0.01, 1e-3, 1e-4)
 _HARMLESS_WASTE_DB = 1e-6
 
 
+class _Rank(NamedTuple):
+    """Compared in this order; less is better."""
+
+    clips: bool
+    not_minimum_phase: bool
+    cells: float
+
+
 class _Costed(NamedTuple):
-    #: Compared in order: whether it can clip, whether it is not minimum phase, its cells.
-    cost: tuple[bool, bool, float]
+    rank: _Rank
     constants: Constants
     noise: NoiseModel
 
@@ -52,22 +60,22 @@ class Chooser:
     dither: Dither
 
     def cheapest(self, rounds: Sequence[Sequence[Plan]], effort: float) -> Design:
-        """Scout each plan of a round briefly, and spend the rest of the effort on the best two."""
-        for plans in rounds:
-            _log.info("searching CSD constants (%s)", ", ".join({p.structure: 0 for p in plans}))
-            scouted = []
-            for candidates in (Candidates(plan, self.goal) for plan in plans):
-                if found := self._best(candidates, effort * _SCOUTING):
-                    scouted.append((found, candidates))
-            scouted.sort(key=lambda pair: pair[0].cost)
-            results = [found for found, _ in scouted]
-            for (found, candidates), share in zip(scouted, _SHARES, strict=False):
-                deeper = candidates.beam(effort * share) != candidates.beam(effort * _SCOUTING)
-                if deeper and found.cost[2] <= _HOPELESS * results[0].cost[2]:
-                    results += filter(None, [self._best(candidates, effort * share)])
-            if results:
-                return self._with_words(min(results, key=lambda costed: costed.cost))
-        raise self._no_constants()
+        """From the first round whose winner fits the output, or else the first that has one."""
+        winners = []
+        for best in filter(None, (self._winner(plans, effort) for plans in rounds)):
+            if self._can_fit(best):
+                return self._measured(filter(fits, self._designs(best)))
+            winners.append(best)
+        if not winners:
+            raise self._no_constants()
+        if self.goal.ntf.spec and self.goal.ntf.spec.max_l1_norm:
+            warnings.warn(
+                "short constants raised the worst-case error beyond what the input level leaves; "
+                "check the input limit, or lower --max-loss",
+                NSFWarning,
+                stacklevel=3,
+            )
+        return self._measured(self._designs(winners[0]))
 
     def textbook(self, plan: Plan, signal_format: str | None) -> Design:
         constants = Candidates(plan, self.goal).common_word()
@@ -98,6 +106,24 @@ class Chooser:
 
         return self._measured(formats())
 
+    def _winner(self, plans: Sequence[Plan], effort: float) -> _Costed | None:
+        """Scout each plan briefly, and spend the rest of the effort on the best two."""
+        _log.info("searching CSD constants (%s)", ", ".join({p.structure: 0 for p in plans}))
+        scouted = []
+        for candidates in (Candidates(plan, self.goal) for plan in plans):
+            if found := self._best(candidates, effort * _SCOUTING):
+                scouted.append((found, candidates))
+        scouted.sort(key=lambda pair: pair[0].rank)
+        results = [found for found, _ in scouted]
+        for (found, candidates), share in zip(scouted, _SHARES, strict=False):
+            deeper = candidates.beam(effort * share) != candidates.beam(effort * _SCOUTING)
+            if deeper and found.rank.cells <= _HOPELESS * results[0].rank.cells:
+                results += filter(None, [self._best(candidates, effort * share)])
+        if not results:
+            return None
+        best = min(results, key=lambda costed: costed.rank).constants
+        return self._costed(best._replace(sections=tuple(map(_observable, best.sections))))
+
     def _best(self, candidates: Candidates, effort: float) -> _Costed | None:
         plan = candidates.plan
         count = max(1, round(effort * _FINALIST_CONSTANTS / len(plan.form.start)))
@@ -109,16 +135,16 @@ class Chooser:
         if STRUCTURES[plan.structure] is cascade:
             order = self._section_order(finalists[0], 2 + count)
             finalists = [_reordered(constants, order) for constants in finalists]
-        return min(map(self._costed, finalists), key=lambda costed: costed.cost)
+        return min(map(self._costed, finalists), key=lambda costed: costed.rank)
 
     def _section_order(self, constants: Constants, trials: int) -> list[int]:
         """The order leaves the NTF as it is, but decides how large the words between sections
         grow, and how much of each section's round-off the later ones shape away."""
-        costs: dict[tuple[int, ...], tuple] = {}
+        costs: dict[tuple[int, ...], _Rank] = {}
 
-        def cost(order: list[int]) -> tuple:
+        def cost(order: list[int]) -> _Rank:
             if tuple(order) not in costs:
-                costs[tuple(order)] = self._costed(_reordered(constants, order)).cost
+                costs[tuple(order)] = self._costed(_reordered(constants, order)).rank
             return costs[tuple(order)]
 
         sections = constants.sections
@@ -139,7 +165,9 @@ class Chooser:
         design = self._design(constants, noise.fraction_bits())
         waste_db = wasted_db(constants.quantized.zeros) - wasted_db(self.goal.ntf.zeros)
         return _Costed(
-            (not fits(design), waste_db > _HARMLESS_WASTE_DB, logic_cells(design)), constants, noise
+            _Rank(not fits(design), waste_db > _HARMLESS_WASTE_DB, logic_cells(design)),
+            constants,
+            noise,
         )
 
     def _design(self, constants: Constants, fraction_bits: dict[str, int], **more: str) -> Design:
@@ -155,23 +183,16 @@ class Chooser:
         bias = abs(constants.quantized.response(0.0)) * 2.0 ** -(grid + 1)
         return replace(design, ties_to_even=bool(bias > _MAX_BIAS))
 
-    def _with_words(self, best: _Costed) -> Design:
+    def _designs(self, costed: _Costed) -> Iterator[Design]:
+        """With ever longer words."""
+        for bits, _ in groupby(map(costed.noise.fraction_bits, _ALLOWANCES)):
+            yield self._design(costed.constants, bits)
+
+    def _can_fit(self, costed: _Costed) -> bool:
         """Round-off counts in the worst case too, so longer words may make a design fit."""
-        lengths = groupby(map(best.noise.fraction_bits, _ALLOWANCES))
-        designs = (self._design(best.constants, bits) for bits, _ in lengths)
-        if not best.cost[0] or fits(
-            self._design(best.constants, best.noise.fraction_bits(_ALLOWANCES[-1]))
-        ):
-            return self._measured(filter(fits, designs))
-        design, spec = self._measured(designs), self.goal.ntf.spec
-        if spec and spec.max_l1_norm:
-            warnings.warn(
-                "short constants raised the worst-case error beyond what the input level leaves; "
-                "check the input limit, or lower --max-loss",
-                NSFWarning,
-                stacklevel=4,
-            )
-        return design
+        if not costed.rank.clips:
+            return True
+        return fits(self._design(costed.constants, costed.noise.fraction_bits(_ALLOWANCES[-1])))
 
     def _measured(self, designs: Iterator[Design]) -> Design:
         """The first of `designs` whose round-off is within the budget."""
@@ -192,6 +213,13 @@ class Chooser:
             "more with --max-loss, relax --max-gain or --max-pole-radius, "
             "or choose another structure"
         )
+
+
+def _observable(section: SectionCoefficients) -> SectionCoefficients:
+    """Without its second state, if that cannot reach the output."""
+    if section.order == 2 and not section.a[0][1]:
+        return SectionCoefficients([section.a[0][:1]], section.b[:1])
+    return section
 
 
 def _reordered(constants: Constants, order: Sequence[int]) -> Constants:

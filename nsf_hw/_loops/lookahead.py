@@ -43,50 +43,64 @@ class _DrivenSection(wiring.Component):
 
 
 class LookaheadLoop(Loop):
+    """The multiplier block and the taps, then the sections, then the sum of their outputs.
+
+    Each step adds the words that it makes to `_formats`, for the next to read.
+    """
+
     def __init__(self, design: Design) -> None:
         super().__init__(design)
-        self._nodes = nodes = design._exact_flow.nodes
-        bounds, textbook, depth = self._words, self._textbook, design._depth
+        self._nodes = design._exact_flow.nodes
+        self._formats = {"u": self._quantizer.words["e"].rounded(self._words["u"])}
+        self._products = self._plan_products(design)
+        self._sections = {
+            i: self._plan_section(design, i) for i in range(1, len(design.sections) + 1)
+        }
 
-        # Words that the multiplier block reads have their format before it is planned.
-        u = self._quantizer.words["e"].rounded(bounds["u"])
-        carry = u.carry or bool(design.sections and not textbook)
-        self._formats = formats = {"u": u}
-        rows = {name: node.terms for name, node in nodes.items() if node.block == "u"}
-        for name in nodes:
-            if any(name in terms for terms in [*rows.values(), nodes["q"].terms]) and name != "u":
-                formats[name] = replace(bounds[name], carry=carry)
-        if "r" in nodes and not nodes["r"].register:
-            del formats["r"]
-        self._products = Sums(
-            formats, rows, bounds, depth=depth, positive=formats, product_word=textbook
-        )
-        formats |= {name: w for name, w in self._products.words.items() if name not in formats}
-
-        self._sections = {}
-        for i, section in enumerate(design.sections, 1):
-            drives = {f"m{name[-1]}": formats[name] for name in state_names(section, f"m{i}_")}
-            states = States(
-                section,
-                self._section_words(i),
-                drives,
-                [{name: ONE} for name in drives],
-                arrival=0 if nodes[f"m{i}_1"].register else _PRODUCT_ARRIVAL,
-                depth=depth,
-                optimize=design.optimize,
-            )
-            self._sections[i] = _DrivenSection(states, drives)
-            formats[f"s{i}_1"] = states.output
-            self.adders += states.adders
-
-        terms = {"x": ONE, **nodes["q"].terms}
-        if self._sections and "r" not in formats:
-            del terms["r"]
-            terms |= nodes["r"].terms
-        outputs = {"r": nodes["r"].terms} if "r" in formats else {}
-        self._outputs = Sums(formats, outputs, bounds, depth=depth, positive=outputs)
-        self._plan_quantizer_input({"x": self.x_word, **formats}, terms, depth=depth)
+        # Without a register of its own, r is no word: its terms join the quantizer's input.
+        terms, rows = {"x": ONE, **self._nodes["q"].terms}, {}
+        if "r" in self._formats:
+            rows["r"] = self._nodes["r"].terms
+        elif terms.pop("r", None):
+            terms |= self._nodes["r"].terms
+        depth = design._depth
+        self._outputs = Sums(self._formats, rows, self._words, depth=depth, positive=rows)
+        self._plan_quantizer_input({"x": self.x_word, **self._formats}, terms, depth=depth)
         self.adders += self._products.adders + self._outputs.adders
+
+    def _plan_products(self, design: Design) -> Sums:
+        # The taps read each other's registers and r, so those formats are settled beforehand.
+        formats = self._formats
+        carry = formats["u"].carry or bool(design.sections and not self._textbook)
+        for name, node in self._nodes.items():
+            if node.register and name[0] in "rt":
+                formats[name] = replace(self._words[name], carry=carry)
+        sums = Sums(
+            formats,
+            {name: node.terms for name, node in self._nodes.items() if node.block == "u"},
+            self._words,
+            depth=design._depth,
+            positive=formats,
+            product_word=self._textbook,
+        )
+        formats |= {name: word for name, word in sums.words.items() if name not in formats}
+        return sums
+
+    def _plan_section(self, design: Design, i: int) -> _DrivenSection:
+        section = design.sections[i - 1]
+        drives = {f"m{name[-1]}": self._formats[name] for name in state_names(section, f"m{i}_")}
+        states = States(
+            section,
+            self._section_words(i),
+            drives,
+            [{name: ONE} for name in drives],
+            arrival=0 if self._nodes[f"m{i}_1"].register else _PRODUCT_ARRIVAL,
+            depth=design._depth,
+            optimize=design.optimize,
+        )
+        self._formats[f"s{i}_1"] = states.output
+        self.adders += states.adders
+        return _DrivenSection(states, drives)
 
     def elaborate(self, platform: object) -> Module:
         m = Module()

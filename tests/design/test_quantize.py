@@ -133,6 +133,11 @@ def test_is_deterministic_and_beats_plain_rounding():
     assert first.nonzero_digits < 0.7 * quick_design("paper8", optimize="none").nonzero_digits
 
 
+def test_no_state_is_without_effect():
+    design = quick_design(Spec(order=6, bands=["0.1@30", "0.5:0.6@15"]), effort=0.2)
+    assert all(any(s.b) and (s.order == 1 or s.a[0][1]) for s in design.sections)
+
+
 def test_the_allowed_loss_is_obeyed():
     design = quick_design(max_loss_db=0.1)
     assert gain_db(design.quantized).max() <= gain_db(design.ntf).max() + 0.101
