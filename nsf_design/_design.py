@@ -208,3 +208,8 @@ class Design:
     @cached_property
     def _gains(self) -> NDArray[np.float64]:
         return l1_gains(self._flow.linear)
+
+
+def check_quantized(design: object) -> None:
+    if not isinstance(design, Design):
+        raise NSFError(f"{design!r:.60} is not a quantized design; pass it to quantize() first")

@@ -6,6 +6,7 @@ from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from nsf_design import Design, NSFError, Word
+from nsf_design._design import check_quantized
 from nsf_design._fixed.csd import ONE
 
 from ._arithmetic.components import ConstantMultiplier
@@ -59,8 +60,7 @@ class NoiseShaper(wiring.Component):
     def __init__(
         self, design: Design, *, always_ready: bool = False, blocks: str | None = None
     ) -> None:
-        if not isinstance(design, Design):
-            raise NSFError(f"{design!r} is not a quantized design; pass it to quantize() first")
+        check_quantized(design)
         if blocks is not None and not design._is_cascade:
             raise NSFError(f"a {design.structure} design has no blocks to mix; leave blocks out")
         self.design, self._always_ready = design, always_ready

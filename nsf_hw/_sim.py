@@ -8,6 +8,7 @@ from amaranth.sim import Simulator, SimulatorContext
 from numpy.typing import ArrayLike
 
 from nsf_design import Design, NSFError, Output
+from nsf_design._design import check_quantized
 from nsf_design._model.model import input_codes
 from nsf_design._output import MARK, StrPath, replacing
 
@@ -32,6 +33,7 @@ def simulate(
     if not 0 <= stall_probability < 1:
         raise NSFError(f"stall_probability is {stall_probability}; it must be from 0 to below 1")
     design = core.design if isinstance(core, NoiseShaper) else core
+    check_quantized(design)
     codes = input_codes(samples, design.input_bits).tolist()
     dut = (
         core

@@ -8,7 +8,7 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from nsf_design import Band, Design, NSFError
-from nsf_design._design import check_choice
+from nsf_design._design import check_choice, check_quantized
 from nsf_design._spec.checks import number
 from nsf_hw import ConstantMultiplier
 from nsf_hw._export import check_name
@@ -30,8 +30,7 @@ _CLIP_LIGHT_S = 0.1
 
 
 def check_design(design: Design) -> None:
-    if not isinstance(design, Design):
-        raise NSFError(f"{design!r:.60} is not a quantized design; pass it to quantize() first")
+    check_quantized(design)
     check_name(design.name)
 
 

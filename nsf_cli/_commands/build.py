@@ -30,7 +30,7 @@ def run(args: argparse.Namespace) -> Result:
     from nsf_design._output import check_replaceable, write_files
     from nsf_hw import NoiseShaper
     from nsf_hw._export.files import export_files
-    from nsf_hw._synth._result import stored
+    from nsf_hw._synth.result import stored
 
     from .._report import FILE_NAME, report_html
 

@@ -44,7 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> Result:
     from nsf_design._output import check_replaceable
     from nsf_hw import synthesize
-    from nsf_hw._synth._result import FILE_NAME, as_data, store
+    from nsf_hw._synth.result import FILE_NAME, as_data, store
 
     from .._report import refresh_report
 

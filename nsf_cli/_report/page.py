@@ -14,8 +14,8 @@ from nsf_design._plot.image import Draw
 from nsf_hw import Synthesis
 from nsf_hw._export.files import load_build
 from nsf_hw._export.top import ports
-from nsf_hw._synth._result import stored
-from nsf_hw._synth._targets import TARGETS
+from nsf_hw._synth.result import stored
+from nsf_hw._synth.targets import TARGETS
 
 from . import tables
 from .diagram import diagram_svg

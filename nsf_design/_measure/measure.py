@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._design import Design
+from .._design import Design, check_quantized
 from .._errors import NSFError, NSFWarning
 from .._model.kernel import Kernel
 from .._model.model import Model, Output
@@ -59,8 +59,7 @@ def measure(
     frequencies
         Of the tones: shares of Nyquist, or texts such as ``"1kHz"``. By default, one in band.
     """
-    if not isinstance(design, Design):
-        raise NSFError(f"{design!r:.60} is not a quantized design; pass it to quantize() first")
+    check_quantized(design)
     if isinstance(stimulus, str):
         source = generate(
             design, stimulus, default_samples(design), samples, level_dbfs, frequencies

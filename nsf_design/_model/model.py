@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._design import Design
+from .._design import Design, check_quantized
 from .._errors import NSFError
 from .kernel import Kernel
 
@@ -52,6 +52,7 @@ class Model:
     """
 
     def __init__(self, design: Design) -> None:
+        check_quantized(design)
         self._input_bits = design.input_bits
         self._kernel = Kernel(design)
         self._count = 0

@@ -18,6 +18,8 @@ from .search import search
 #: An import whose constants have no more bits than this is in fixed point already.
 _EXACT_BITS = 16
 _MAX_COMMON_BITS = 52
+#: Starts for plain rounding: how hard each pulls the poles inward, and the steps of its fit.
+_PULLS, _STEPS = (8, 4, 2, 1, 0), 28
 #: The work of a search at effort 1, in derivatives at one frequency for each path of the beam.
 _WORK = 4e6
 _MAX_PATHS = 200
@@ -60,11 +62,18 @@ class Candidates:
     def common_word(self) -> Constants | None:
         """The textbook's way: all constants rounded to the shortest length that meets the goal.
 
-        They start from the middle of what the goal allows; the optimum itself lies on a limit.
+        They start from inside what the goal allows; the optimum itself lies on a limit. How well
+        a start rounds is largely luck, and a fair baseline does not depend on one draw.
         """
-        centre = self._problem.centre.theta[0]
-        lengths = range(_MAX_COMMON_BITS + 1)
-        rounded = ([CSD.nearest(value, fraction_bits=n) for value in centre] for n in lengths)
+        problem, starts = self._problem, []
+        for pull in _PULLS:
+            problem.sharpness_price = pull * problem.centre.penalty[0]
+            starts.append(problem.fit(problem.centre.theta, self.plan.form.free, _STEPS).theta[0])
+        rounded = (
+            [CSD.nearest(value, fraction_bits=length) for value in start]
+            for length in range(_MAX_COMMON_BITS + 1)
+            for start in starts
+        )
         return self._exact() or next(filter(None, map(self._checked, rounded)), None)
 
     def _exact(self) -> Constants | None:

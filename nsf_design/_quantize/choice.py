@@ -113,7 +113,8 @@ class Chooser:
         for candidates in (Candidates(plan, self.goal) for plan in plans):
             if found := self._best(candidates, effort * _SCOUTING):
                 scouted.append((found, candidates))
-        scouted.sort(key=lambda pair: pair[0].rank)
+        # A wider search usually finds minimum phase where its scout did not.
+        scouted.sort(key=lambda pair: (pair[0].rank.clips, pair[0].rank.cells))
         results = [found for found, _ in scouted]
         for (found, candidates), share in zip(scouted, _SHARES, strict=False):
             deeper = candidates.beam(effort * share) != candidates.beam(effort * _SCOUTING)

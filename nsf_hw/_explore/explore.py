@@ -21,7 +21,7 @@ from nsf_design._structures import STRUCTURES
 
 from .. import _tools
 from .._export import check_name
-from .._synth._targets import TARGETS
+from .._synth.targets import TARGETS
 from . import store
 from .job import Job, Outcome, evaluate
 from .result import Exploration, SweepPoint, with_fronts

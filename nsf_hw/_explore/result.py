@@ -10,7 +10,7 @@ import numpy as np
 
 from nsf_design._plot.axes import axes_or_new, legend
 
-from .._synth._targets import TARGETS
+from .._synth.targets import TARGETS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -7,6 +7,7 @@ from typing import Any
 import jinja2
 
 from nsf_design import Design, NSFError
+from nsf_design._design import check_quantized
 from nsf_design._file import dumps, load_design
 from nsf_design._output import MARK, StrPath, write_files
 
@@ -93,8 +94,7 @@ def export(design: Design, directory: StrPath, *, force: bool = False) -> list[P
     The module's name and its ports follow ``design.name`` and ``design.interface``; change them
     with ``dataclasses.replace``. A file that nsf did not write is replaced only with `force`.
     """
-    if not isinstance(design, Design):
-        raise NSFError(f"export() takes a Design, not {type(design).__name__}; use quantize()")
+    check_quantized(design)
     return write_files(directory, export_files(design), force=force)
 
 

@@ -1,6 +1,6 @@
 """Area and clock rate of exported Verilog, by Yosys and nextpnr."""
 
-from ._flow import synthesize
-from ._result import Synthesis, store, stored
+from .flow import synthesize
+from .result import Synthesis, store, stored
 
 __all__ = ["Synthesis", "store", "stored", "synthesize"]

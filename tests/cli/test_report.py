@@ -16,7 +16,7 @@ from nsf_cli._report.diagram import diagram_svg
 from nsf_cli._report.page import snippets
 from nsf_design import CATALOG, PRESETS, design_ntf, measure, quantize
 from nsf_hw import Synthesis, export
-from nsf_hw._synth._result import digest, store
+from nsf_hw._synth.result import digest, store
 
 
 @cache

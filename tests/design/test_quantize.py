@@ -15,6 +15,7 @@ from nsf_design import (
     measure,
     quantize,
 )
+from nsf_design._quantize.cost import logic_cells
 
 STRUCTURES = ["p-block", "h-block", "multiple-feedback"]
 
@@ -131,6 +132,15 @@ def test_is_deterministic_and_beats_plain_rounding():
     )
     assert first == second
     assert first.nonzero_digits < 0.7 * quick_design("paper8", optimize="none").nonzero_digits
+
+
+def test_a_scout_that_is_not_minimum_phase_does_not_rule_its_structure_out():
+    spec = Spec(order=4, bands=1 / 32, suppression_db=70)
+    chosen, cascade = (
+        quick_design(spec, input_bits=24, structure=structure, effort=1)
+        for structure in (None, "multiple-feedback")
+    )
+    assert logic_cells(chosen) <= 1.05 * logic_cells(cascade)
 
 
 def test_no_state_is_without_effect():

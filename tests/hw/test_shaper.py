@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from strategies import designs
 from support import quick_design, random_codes
 
-from nsf_design import PRESETS, Model, NSFError
+from nsf_design import PRESETS, Model, NSFError, measure
 from nsf_hw import NoiseShaper, simulate
 
 CASCADES = ["p-block", "h-block", "multiple-feedback"]
@@ -63,6 +63,12 @@ def test_mixed_blocks(blocks, optimize):
     design = quick_design("paper8", structure="p-block", optimize=optimize)
     x = random_codes(design, 100)
     assert np.array_equal(simulate(NoiseShaper(design, blocks=blocks), x), Model(design).process(x))
+
+
+@pytest.mark.parametrize("use", [Model, NoiseShaper, measure, lambda ntf: simulate(ntf, [0])])
+def test_an_ntf_is_no_design(use):
+    with pytest.raises(NSFError, match=r"pass it to quantize\(\)"):
+        use(quick_design().ntf)
 
 
 @pytest.mark.parametrize("blocks", ["HP", "P", "PX", ""])

@@ -15,8 +15,8 @@ from nsf_design._output import StrPath, write_files
 
 from .. import _tools
 from .._export.files import load_build
-from ._result import Synthesis, digest
-from ._targets import TARGETS
+from .result import Synthesis, digest
+from .targets import TARGETS
 
 _log = logging.getLogger("nsf")
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from nsf_design._output import MARK, StrPath, write_files
 
-from ._targets import TARGETS
+from .targets import TARGETS
 
 FILE_NAME = "synth.json"
 
