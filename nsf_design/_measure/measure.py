@@ -153,12 +153,14 @@ def _doubt(result: Measurement, bias_db: float) -> str | None:
         return f"{too_few} is not given; simulate more samples"
     if bias_db > _DOUBTFUL_DB:
         return f"{too_few} may read {bias_db:.1f} dB off; simulate more samples"
-    excess_db = max(np.subtract(result.band_power_db, result.theory.band_power_db), default=0)
+    differences = np.subtract(result.band_power_db, result.theory.band_power_db)
+    excess_db = max(differences[np.isfinite(differences)], key=abs, default=0)
     is_explained = result.clipped or result.design._dither
-    if excess_db > _NOT_WHITE_DB + 4 * result.uncertainty_db and not is_explained:
+    if abs(excess_db) > _NOT_WHITE_DB + 4 * result.uncertainty_db and not is_explained:
+        side = "above" if excess_db > 0 else "below"
         return (
-            f"the noise in band is {excess_db:.1f} dB above theory, which takes the quantizer's "
-            "error to be white; for this input only dither makes it so (--dither tpdf)"
+            f"the noise in band is {abs(excess_db):.1f} dB {side} theory, which takes the "
+            "quantizer's error to be white; for this input only dither makes it so (--dither tpdf)"
         )
     return None
 

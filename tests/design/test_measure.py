@@ -27,7 +27,7 @@ from nsf_design._measure.spectrum import Welch, Window
 from nsf_design._measure.stimuli import generate
 
 # The made-up errors of these tests are not those of their designs.
-pytestmark = pytest.mark.filterwarnings("ignore:.*above theory")
+pytestmark = pytest.mark.filterwarnings("ignore:.*(above|below) theory")
 
 BAND = 1 / 8
 
@@ -210,6 +210,12 @@ def test_an_idle_tone_is_found_and_blamed_on_the_lack_of_dither():
     with pytest.warns(NSFWarning, match="above theory.*dither"):
         result = measure(difference(bands=0.1), np.full(1 << 16, 2**16 // 32))
     assert result.spur_dbfs == pytest.approx(2 * db(1 / 16 / 128), abs=0.02)
+
+
+def test_a_pattern_that_misses_the_band_is_flagged_too():
+    # Half a step gives a pulse every other sample, so all of the error lies at Nyquist.
+    with pytest.warns(NSFWarning, match="below theory.*dither"):
+        measure(difference(bands=0.1), np.full(1 << 16, 2**16 // 2))
 
 
 def test_memory_does_not_grow_with_the_length():
