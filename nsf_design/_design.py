@@ -132,7 +132,7 @@ class Design:
         error = error_word(self._grids["e"], dither, self._quantizer_rounding)
         words = bound_words(self._flow, self._gains, self._grids, error)
         if self._format:
-            self._format.check(words)
+            self._format.check(self._with_input(words))
         return words
 
     @cached_property
@@ -177,6 +177,17 @@ class Design:
     @property
     def _input_word(self) -> Word:
         return Word.signed(self.input_bits, self.input_bits - self.output_bits)
+
+    @property
+    def _x_word(self) -> Word:
+        """What the loop sees of the input: its fraction, and one whole bit if ties go to even."""
+        grid = self._grids["e"]
+        return Word(0, (1 << grid + self.ties_to_even) - 1, grid)
+
+    def _with_input(self, words: Mapping[str, Word]) -> dict[str, Word]:
+        """`words`, and the sums that lead from the input to the quantizer."""
+        feedback = ["q", *(f"f{i}" for i in range(2, len(self.sections) + 1))]
+        return {**words, **{f"x + {n}": self._x_word + words[n] for n in feedback if n in words}}
 
     @cached_property
     def _format(self) -> SignalFormat | None:

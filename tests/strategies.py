@@ -1,5 +1,7 @@
 """Hypothesis strategies for constants, words and whole designs."""
 
+from contextlib import suppress
+from dataclasses import replace
 from fractions import Fraction
 
 from hypothesis import assume
@@ -39,8 +41,19 @@ def sections(draw):
         return assume(False)
 
 
+def narrowest(design):
+    """A textbook design in the shortest format that nsf accepts, so that no bit is to spare."""
+    fraction_bits = design.signal_format.split(".")[1]
+    for integer_bits in range(1, 30):
+        narrow = replace(design, signal_format=f"Q{integer_bits}.{fraction_bits}")
+        with suppress(NSFError):
+            if narrow.words:
+                return narrow
+    return design
+
+
 @st.composite
-def designs(draw):
+def designs(draw, optimize=("area", "speed", "area", "none"), output_bits=(1, 2, 4, 8, 13)):
     """Designs of arbitrary constants and word lengths. They shape nothing useful, but reach
     corners that no search would, and every guarantee must hold for them too."""
     structure = draw(
@@ -54,9 +67,9 @@ def designs(draw):
         ["u"] if structure in ("lookahead", "fir") else [f"u{i + 1}" for i in range(len(chosen))]
     )
     names += [f"s{i + 1}_{j + 1}" for i, s in enumerate(chosen) for j in range(s.order)]
-    output_bits = draw(st.sampled_from([1, 2, 4, 8, 13]))
+    output_bits = draw(st.sampled_from(output_bits))
     input_bits = output_bits + draw(st.sampled_from([1, 2, 8, 11, 50]))
-    optimize = draw(st.sampled_from(["area", "speed", "area", "none"]))
+    optimize = draw(st.sampled_from(optimize))
     if optimize == "none":
         arithmetic = {"fraction_bits": {}, "signal_format": f"Q30.{input_bits + 1}"}
     else:
@@ -64,7 +77,7 @@ def designs(draw):
             "fraction_bits": {name: draw(st.integers(0, 12)) for name in names},
             "gain": CSD(draw(st.sampled_from([1, 1, 0.875, 0.5]))),
         }
-    return Design(
+    design = Design(
         ntf=NTF.from_ba([1, -1]),
         structure=structure,
         optimize=optimize,
@@ -78,3 +91,4 @@ def designs(draw):
         offset_binary=draw(st.booleans()),
         **arithmetic,
     )
+    return narrowest(design) if optimize == "none" else design

@@ -102,7 +102,8 @@ class Chooser:
             least = max(noise.common_bits() + probe.output_bits - 2, probe.input_bits - 1)
             for bits in range(least, least + len(_ALLOWANCES)):
                 narrow = SignalFormat(1, bits, probe.input_bits, probe.output_bits)
-                yield design(str(narrow.widened(design(f"Q99.{bits}").words)))
+                wide = design(f"Q99.{bits}")
+                yield design(str(narrow.widened(wide._with_input(wide.words))))
 
         return self._measured(formats())
 

@@ -28,8 +28,7 @@ class Loop(wiring.Component):
     takes_dither_alone = False
 
     def __init__(self, design: Design) -> None:
-        grid = design.words["e"].fraction_bits
-        self.x_word = Word(0, (1 << grid + design.ties_to_even) - 1, grid)
+        self.x_word = design._x_word
         self._textbook = design._format.word if design._format else None
         self._words = {name: self._textbook or word for name, word in design.words.items()}
         self.d_word = dither = design._dither.word if design._dither else None

@@ -180,6 +180,17 @@ def test_signal_formats_of_the_paper():
         )
 
 
+def test_the_signal_format_must_hold_the_quantizers_input():
+    """The feedback reaches 0.75 steps, which Q1.7 holds; with the input's fraction it does not."""
+    ntf = NTF.from_ba([1, -1, 0.5])
+    options = {"optimize": "none", "input_bits": 8, "output_bits": 1, "allow_clipping": True}
+    with pytest.raises(NSFError, match=r"Q1.7 can overflow.*x \+ q can reach.*use Q\d.7"):
+        quantize(ntf, signal_format="Q1.7", **options)
+    design = quantize(ntf, **options)
+    assert design.words["q"].magnitude < 1
+    assert not design.signal_format.startswith("Q1.")
+
+
 def test_a_coarse_signal_format_is_measured_and_reported():
     with pytest.warns(NSFWarning, match=r"round-off in Q1.11 adds \d"):
         quick_design(optimize="none", signal_format="Q1.11", input_bits=12)

@@ -47,6 +47,14 @@ def test_any_design_equals_the_model_under_any_stalls(design, stalls):
     assert np.array_equal(simulate(design, x, stall_probability=stalls), Model(design).process(x))
 
 
+@settings(max_examples=60)
+@given(designs(optimize=["none"], output_bits=[1, 2]))
+def test_no_accepted_signal_format_overflows(design):
+    """With so few output bits it is the loop, and not the input, that fills the format."""
+    x = random_codes(design, 300)
+    assert np.array_equal(simulate(design, x), Model(design).process(x))
+
+
 @pytest.mark.parametrize("preset", PRESETS)
 def test_the_three_cascades_give_the_same_bits(preset):
     design = quick_design(preset, structure="p-block")
