@@ -65,16 +65,18 @@ class Candidates:
         They start from inside what the goal allows; the optimum itself lies on a limit. How well
         a start rounds is largely luck, and a fair baseline does not depend on one draw.
         """
+        if exact := self._exact():
+            return exact
         problem, starts = self._problem, []
         for pull in _PULLS:
-            problem.sharpness_price = pull * problem.centre.penalty[0]
+            problem.pull_poles(pull)
             starts.append(problem.fit(problem.centre.theta, self.plan.form.free, _STEPS).theta[0])
         rounded = (
             [CSD.nearest(value, fraction_bits=length) for value in start]
             for length in range(_MAX_COMMON_BITS + 1)
             for start in starts
         )
-        return self._exact() or next(filter(None, map(self._checked, rounded)), None)
+        return next(filter(None, map(self._checked, rounded)), None)
 
     def _exact(self) -> Constants | None:
         values = [CSD(value) for value in self.plan.form.start]

@@ -90,6 +90,10 @@ class Problem:
             self.slack *= np.clip(found, 0.6, 2)
         self.centre = self.evaluate(start, form.free)
 
+    def pull_poles(self, pull: float) -> None:
+        """Make later fits pull the poles inward this hard, relative to the centre's penalty."""
+        self.sharpness_price = pull * self.centre.penalty[0]
+
     def expected_excess(self, fits: Fits) -> Real:
         """The largest excess, steadied by the penalty, which hears every frequency."""
         scale = (fits.penalty / max(self.centre.penalty[0], 1e-9)) ** (1 / 3)

@@ -113,7 +113,7 @@ class _Search:
     def run(self, start: Real, free: list[int], tactic: _Tactic) -> dict[tuple, float]:
         """Fix the `free` constants of `start`; return the results with their costs."""
         problem = self._problem
-        problem.sharpness_price = tactic.pull * problem.centre.penalty[0]
+        problem.pull_poles(tactic.pull)
         beam = problem.fit(start[None], free, 2 * _LONG_REFIT)
         spent = np.array(
             [sum(w * _size(start[k]) for k, w in enumerate(self._weights) if k not in free)], float
