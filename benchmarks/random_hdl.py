@@ -19,10 +19,10 @@ from pathlib import Path
 
 from nsf_design import NSFError, NSFWarning, Spec, design_ntf, load, quantize
 from nsf_hw import export
-from nsf_hw._export.files import testbench_files
-from nsf_hw._export.vectors import standard_vectors
-from nsf_hw._verify.formal import prove_equal
-from nsf_hw._verify.testbench import run_testbench
+from nsf_hw.exporter.files import testbench_files
+from nsf_hw.exporter.vectors import standard_vectors
+from nsf_hw.tools.verification.formal import prove_equal
+from nsf_hw.tools.verification.testbench import run_testbench
 
 STRUCTURES = ["p-block", "h-block", "multiple-feedback", "lookahead", "fir"]
 DRAWS_PER_SEED = 50

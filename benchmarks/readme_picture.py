@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 
 from nsf_design import PRESETS, design_ntf, measure, plot_response, quantize
-from nsf_design._plot.image import image
+from nsf_design.plots.image import image
 
 if __name__ == "__main__":
     preset = PRESETS["paper8"]

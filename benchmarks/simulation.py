@@ -17,7 +17,7 @@ import numpy as np
 from pydsm.delsig import simulateDSM
 
 from nsf_design import PRESETS, Model, design_ntf, measure, quantize
-from nsf_hw._verify import VerilatedCore
+from nsf_hw.tools.verification import VerilatedCore
 
 SAMPLES = 1 << 21
 BLOCK = 1 << 16

@@ -1,7 +1,7 @@
 """Demo tops for FPGA boards, the platforms that build them, and the logic that they share."""
 
-from ._de1_soc import DE1SoCPlatform, DE1SoCTop
-from ._demo import Demo
-from ._ulx3s import ULX3SPlatform, ULX3STop
+from .de1_soc import DE1SoCPlatform, DE1SoCTop
+from .demo import Demo
+from .ulx3s import ULX3SPlatform, ULX3STop
 
 __all__ = ["DE1SoCPlatform", "DE1SoCTop", "Demo", "ULX3SPlatform", "ULX3STop"]

@@ -1,15 +1,15 @@
 """The numbers of a noise shaper: specification → NTF → quantized design → bit-true model."""
 
-from ._audio import ShapedAudio, shape_audio
-from ._design import Design
-from ._errors import NSFError, NSFWarning
-from ._file import load, save
-from ._fixed.csd import CSD
-from ._fixed.section import SectionCoefficients
-from ._fixed.word import Word
-from ._measure import Measurement, measure
-from ._model.model import Model, Output
-from ._ntf import (
+from .audio import ShapedAudio, shape_audio
+from .design import Design
+from .design_file import load, save
+from .errors import NSFError, NSFWarning
+from .fixed.csd import CSD
+from .fixed.section import SectionCoefficients
+from .fixed.word import Word
+from .measurement import Measurement, measure
+from .model.model import Model, Output
+from .ntf import (
     CATALOG,
     NTF,
     Analysis,
@@ -20,11 +20,11 @@ from ._ntf import (
     read_ntf,
     read_weighting,
 )
-from ._plot import plot_response, plot_roots
-from ._proof.bounds import section_words
-from ._proof.guarantees import Guarantees
-from ._quantize import quantize
-from ._spec import PRESETS, Band, Preset, Spec, Weighting
+from .plots import plot_response, plot_roots
+from .proof.bounds import section_words
+from .proof.guarantees import Guarantees
+from .quantization import quantize
+from .spec import PRESETS, Band, Preset, Spec, Weighting
 
 __all__ = [
     "CATALOG",

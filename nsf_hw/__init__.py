@@ -1,15 +1,15 @@
 """The hardware of a noise shaper: Amaranth components, and the tools that export and check them."""
 
-from ._arithmetic.components import ConstantMultiplier, RoundTowardZero
-from ._blocks.cascade import HBlock, PBlock
-from ._blocks.quantizer import Quantizer
-from ._blocks.section import Section
-from ._explore import Exploration, SweepPoint, explore
-from ._export import export
-from ._shaper import NoiseShaper
-from ._sim import simulate
-from ._synth import Synthesis, synthesize
-from ._verify import Verification, verify
+from .exporter import export
+from .gateware.arithmetic.components import ConstantMultiplier, RoundTowardZero
+from .gateware.blocks.cascade import HBlock, PBlock
+from .gateware.blocks.quantizer import Quantizer
+from .gateware.blocks.section import Section
+from .gateware.shaper import NoiseShaper
+from .simulation import simulate
+from .sweep import Exploration, SweepPoint, explore
+from .tools.synthesis import Synthesis, synthesize
+from .tools.verification import Verification, verify
 
 __all__ = [
     "ConstantMultiplier",

@@ -9,8 +9,8 @@ from pathlib import Path
 import pytest
 from support import needs_module
 
-from nsf_cli._commands import COMMANDS
-from nsf_cli._main import _parser
+from nsf_cli.commands import COMMANDS
+from nsf_cli.entry import _parser
 
 ROOT = Path(__file__).parents[1]
 PAGES = {

@@ -8,11 +8,11 @@ from amaranth.sim import Simulator
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from nsf_boards import Demo, _de1_soc, _ulx3s
-from nsf_boards._clock import plan_clock
-from nsf_boards._demo import self_test
-from nsf_boards._demo.levels import amplitudes
-from nsf_boards._demo.source import Source, tone_frequency
+from nsf_boards import Demo, de1_soc, ulx3s
+from nsf_boards.clock import plan_clock
+from nsf_boards.demo import self_test
+from nsf_boards.demo.levels import amplitudes
+from nsf_boards.demo.source import Source, tone_frequency
 from nsf_design import NTF, Band, Model, NSFWarning, Spec, design_ntf, quantize
 
 
@@ -60,7 +60,7 @@ def test_the_chirp_sweeps_the_band_again_and_again():
 def test_in_amaranths_simulator_it_passes_and_the_clip_light_goes_out():
     ntf = NTF.from_ba([1, -1], [1])  # It has no specification, so no band and no rate.
     design = quantize(ntf, input_bits=7, output_bits=4, effort=0)
-    assert plan_clock(25_000_000, _ulx3s._PLL, design, None).rate_hz == 25e6
+    assert plan_clock(25_000_000, ulx3s._PLL, design, None).rate_hz == 25e6
     demo, lit = Demo(design, dac_bits=4, sample_rate_hz=1e3), []
 
     async def testbench(ctx):
@@ -112,7 +112,7 @@ def design(small):
 
 @pytest.mark.parametrize(
     ("board", "phase_detector_hz", "vco_hz", "tolerance"),
-    [(_de1_soc, 5e6, (600e6, 1600e6), 0.003), (_ulx3s, 3.125e6, (400e6, 800e6), 0.008)],
+    [(de1_soc, 5e6, (600e6, 1600e6), 0.003), (ulx3s, 3.125e6, (400e6, 800e6), 0.008)],
 )
 @settings(max_examples=10)
 @given(rate_hz=st.floats(3, 8.6).map(lambda exponent: 10**exponent))
@@ -137,13 +137,13 @@ def test_clock_plans_are_legal_and_near(
     [(50e6, False, False), (25e6, False, True), (10e6, True, False), (48e3, True, True)],
 )
 def test_a_pll_only_where_it_is_needed(design, rate_hz, pll, divider):
-    plan = plan_clock(_de1_soc.OSCILLATOR_HZ, _de1_soc._PLL, design, rate_hz)
+    plan = plan_clock(de1_soc.OSCILLATOR_HZ, de1_soc._PLL, design, rate_hz)
     assert (plan.rate_hz, bool(plan.pll), plan.divider > 1) == (rate_hz, pll, divider)
 
 
 def test_the_rate_of_the_specification_is_the_default():
     spec = Spec(order=2, bands="4kHz", suppression_db=15, sample_rate_hz=48e3)
     design = quantize(design_ntf(spec), input_bits=12, output_bits=4, effort=0)
-    assert plan_clock(25_000_000, _ulx3s._PLL, design, None).rate_hz == 48e3
+    assert plan_clock(25_000_000, ulx3s._PLL, design, None).rate_hz == 48e3
     with pytest.warns(NSFWarning, match="for a sample rate of 48 kHz, so at 96 kHz its bands move"):
-        plan_clock(25_000_000, _ulx3s._PLL, design, 96e3)
+        plan_clock(25_000_000, ulx3s._PLL, design, 96e3)

@@ -9,11 +9,11 @@ from types import SimpleNamespace
 import pytest
 from support import needs_module, nsf
 
-from nsf_boards._flows import quartus
-from nsf_boards._flows.quartus_reports import read_reports
+from nsf_boards.flows import quartus
+from nsf_boards.flows.quartus_reports import read_reports
 from nsf_cli import main
 from nsf_design import NSFError, analyze, load
-from nsf_hw import _tools
+from nsf_hw.tools import programs
 
 SMALL = ["--order=1", "--band=0.05", "--suppression=12"]
 SMALL += ["--input-bits=6", "--output-bits=4", "--effort=0"]
@@ -101,8 +101,8 @@ def stand_in(path, files=None, status=0):
 @pytest.fixture
 def install(tmp_path, monkeypatch, no_quartus):
     # The stand-in reads no sources, so the time to write the core's is saved.
-    monkeypatch.setattr("nsf_boards._demo.core.hdl_files", lambda design: {})
-    monkeypatch.setattr("nsf_boards._flows.project.export_files", lambda design: {})
+    monkeypatch.setattr("nsf_boards.demo.core.hdl_files", lambda design: {})
+    monkeypatch.setattr("nsf_boards.flows.project.export_files", lambda design: {})
 
     def install(timing=None, status=0):
         files = {f"{NAME}.fit.rpt": fitter_report(), f"{NAME}.sta.rpt": timing, f"{NAME}.sof": ""}
@@ -235,7 +235,7 @@ def test_the_ulx3s_bitstream(capsys, tmp_path, out, monkeypatch):
     assert json.loads((out / "loader.json").read_text()) == ["-b", "ulx3s", f"{NAME}.bit"]
     assert "PASS at 3.00 MHz" in (out / f"{NAME}.tim").read_text()
 
-    unpack = [_tools.require("yowasp-ecpunpack"), f"{NAME}.bit", "unpacked.txt"]
+    unpack = [programs.require("yowasp-ecpunpack"), f"{NAME}.bit", "unpacked.txt"]
     subprocess.run(unpack, cwd=out, check=True)
     assert (out / "unpacked.txt").read_text().startswith(".device LFE5U-12F")
 

@@ -8,7 +8,7 @@ from scipy import signal
 from support import nsf, quick_design
 
 from nsf_cli import main
-from nsf_cli._commands import COMMANDS
+from nsf_cli.commands import COMMANDS
 from nsf_design import NTF, Model, Output, load, save
 
 HDL = ["noise_shaper.v", "noise_shaper.vhd", "noise_shaper_pkg.vhd"]

@@ -10,12 +10,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support import needs_module, nsf
 
-from nsf_cli._commands.explore import _numbers
+from nsf_cli.commands.explore import _numbers
 from nsf_design import NSFError, Spec, load, measure
 from nsf_hw import SweepPoint, explore
-from nsf_hw._explore import job
-from nsf_hw._explore.result import with_fronts
-from nsf_hw._explore.workers import on_processes
+from nsf_hw.sweep import job
+from nsf_hw.sweep.result import with_fronts
+from nsf_hw.sweep.workers import on_processes
 
 SMALL = ["--band", 0.25, "--structure", "p-block", "--effort", 0]
 

@@ -11,12 +11,12 @@ from amaranth import Fragment, Module, signed
 from amaranth.lib import stream
 from support import needs
 
-from nsf_cli._report import refresh_report, report_html
-from nsf_cli._report.diagram import diagram_svg
-from nsf_cli._report.page import snippets
+from nsf_cli.report import refresh_report, report_html
+from nsf_cli.report.diagram import diagram_svg
+from nsf_cli.report.page import snippets
 from nsf_design import CATALOG, PRESETS, design_ntf, measure, quantize
 from nsf_hw import Synthesis, export
-from nsf_hw._synth.result import digest, store
+from nsf_hw.tools.synthesis.result import digest, store
 
 
 @cache

@@ -3,9 +3,9 @@ import pytest
 import soundfile
 from support import needs, nsf
 
-from nsf_cli._commands.simulate import STIMULI
+from nsf_cli.commands.simulate import STIMULI
 from nsf_design import CATALOG, Model, Spec, load, measure, quantize
-from nsf_design._measure import stimuli
+from nsf_design.measurement import stimuli
 from nsf_hw import export
 
 pytestmark = pytest.mark.filterwarnings("default::nsf_design.NSFWarning")

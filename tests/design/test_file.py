@@ -10,8 +10,8 @@ from strategies import designs
 from support import quick_design, random_codes
 
 from nsf_design import NTF, Design, Model, NSFError, load, save
-from nsf_design._file import _digest, dumps
-from nsf_design._output import MARK, write_files
+from nsf_design.design_file import _digest, dumps
+from nsf_design.output import MARK, write_files
 
 FORMATS = Path(__file__).parent / "formats"
 

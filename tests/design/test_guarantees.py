@@ -11,8 +11,8 @@ from strategies import designs, sections
 from support import quick_design, random_codes
 
 from nsf_design import CSD, NTF, Model, NSFError, SectionCoefficients, Word, section_words
-from nsf_design._proof.bounds import l1_gains
-from nsf_design._structures.flow import LinearSystem
+from nsf_design.proof.bounds import l1_gains
+from nsf_design.structures.flow import LinearSystem
 
 STRUCTURES = [{"structure": "p-block"}, {"optimize": "speed"}, {"optimize": "none"}]
 

@@ -22,9 +22,9 @@ from nsf_design import (
     measure,
     quantize,
 )
-from nsf_design._measure.measure import error_steps, run
-from nsf_design._measure.spectrum import Welch, Window
-from nsf_design._measure.stimuli import generate
+from nsf_design.measurement.measure import error_steps, run
+from nsf_design.measurement.spectrum import Welch, Window
+from nsf_design.measurement.stimuli import generate
 
 # The made-up errors of these tests are not those of their designs.
 pytestmark = pytest.mark.filterwarnings("ignore:.*(above|below) theory")

@@ -10,7 +10,7 @@ from strategies import designs
 from support import quick_design, random_codes
 
 from nsf_design import NTF, Model, NSFError, Spec
-from nsf_design._model.kernel import Kernel
+from nsf_design.model.kernel import Kernel
 
 LONG = 1 << 18  # Long enough to be compiled.
 

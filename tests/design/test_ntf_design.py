@@ -19,7 +19,7 @@ from nsf_design import (
     design_ntf,
     quantize,
 )
-from nsf_design._ntf.optimize import search
+from nsf_design.ntf.optimize import search
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -19,7 +19,7 @@ from nsf_design import (
     plot_roots,
     quantize,
 )
-from nsf_design._plot.html import design_html
+from nsf_design.plots.html import design_html
 
 
 @pytest.fixture(scope="module")

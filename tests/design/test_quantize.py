@@ -15,7 +15,7 @@ from nsf_design import (
     measure,
     quantize,
 )
-from nsf_design._quantize.cost import logic_cells
+from nsf_design.quantization.cost import logic_cells
 
 STRUCTURES = ["p-block", "h-block", "multiple-feedback"]
 

@@ -10,11 +10,11 @@ from hypothesis import strategies as st
 from strategies import constants, words
 
 from nsf_design import CSD, NSFError, Word
-from nsf_design._fixed.adders import plan_adders
-from nsf_design._fixed.word import Rounding
+from nsf_design.fixed.adders import plan_adders
+from nsf_design.fixed.word import Rounding
 from nsf_hw import ConstantMultiplier, Quantizer, RoundTowardZero
-from nsf_hw._arithmetic.fixed import Fixed, shape_of
-from nsf_hw._arithmetic.sums import Sums
+from nsf_hw.gateware.arithmetic.fixed import Fixed, shape_of
+from nsf_hw.gateware.arithmetic.sums import Sums
 
 
 def evaluate(dut, inputs, outputs, rows):

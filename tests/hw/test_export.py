@@ -11,10 +11,11 @@ import pytest
 from support import needs, needs_module
 
 from nsf_design import CSD, NTF, PRESETS, Model, NSFError, Spec, design_ntf, load, quantize
-from nsf_hw import _tools, export
-from nsf_hw._export import check_name, export_files, hdl_files
-from nsf_hw._verify import VerilatedCore, run_in_testbench
-from nsf_hw._verify.testbench import run_testbench
+from nsf_hw import export
+from nsf_hw.exporter import check_name, export_files, hdl_files
+from nsf_hw.tools import programs
+from nsf_hw.tools.verification import VerilatedCore, run_in_testbench
+from nsf_hw.tools.verification.testbench import run_testbench
 
 ENDS = (".v", "_pkg.vhd", ".vhd")
 EVENT_SIMULATORS = [
@@ -201,16 +202,18 @@ def test_a_strict_parser_accepts_the_verilog(build):
 
 @needs("verilator")
 def test_verilator_has_no_warning(build):
-    assert _tools.run(["verilator", "--lint-only", "noise_shaper.v"], cwd=build, timeout_s=99) == ""
+    assert (
+        programs.run(["verilator", "--lint-only", "noise_shaper.v"], cwd=build, timeout_s=99) == ""
+    )
 
 
 @needs("ghdl")
 def test_the_vhdl_is_also_vhdl_2008(build):
-    with _tools.scratch({path.name: path.read_bytes() for path in build.iterdir()}) as folder:
+    with programs.scratch({path.name: path.read_bytes() for path in build.iterdir()}) as folder:
         files = ["noise_shaper_pkg.vhd", "noise_shaper.vhd", "noise_shaper_tb.vhd"]
-        assert _tools.run(["ghdl", "-a", "--std=08", *files], cwd=folder, timeout_s=99) == ""
+        assert programs.run(["ghdl", "-a", "--std=08", *files], cwd=folder, timeout_s=99) == ""
         run = ["ghdl", "--elab-run", "--std=08", "noise_shaper_tb"]
-        assert _tools.run(run, cwd=folder, timeout_s=999).startswith("PASS")
+        assert programs.run(run, cwd=folder, timeout_s=999).startswith("PASS")
 
 
 def test_the_hdl_is_plain(build):

@@ -13,9 +13,9 @@ from support import needs, needs_module
 
 from nsf_design import NSFError
 from nsf_hw import RoundTowardZero
-from nsf_hw._export.hdl import blocks, verilog, vhdl
-from nsf_hw._export.hdl.names import VERILOG_WORDS
-from nsf_hw._verify.testbench import run_testbench
+from nsf_hw.exporter.hdl import blocks, verilog, vhdl
+from nsf_hw.exporter.hdl.names import VERILOG_WORDS
+from nsf_hw.tools.verification.testbench import run_testbench
 
 VERILOG_BENCH = """
 module dut_tb;

@@ -7,9 +7,10 @@ import pytest
 from support import needs, needs_module, nsf
 
 from nsf_design import PRESETS, NSFError, design_ntf, quantize
-from nsf_hw import _tools, export, verify
-from nsf_hw._verify.formal import prove_equal
-from nsf_hw._verify.testbench import run_testbench
+from nsf_hw import export, verify
+from nsf_hw.tools import programs
+from nsf_hw.tools.verification.formal import prove_equal
+from nsf_hw.tools.verification.testbench import run_testbench
 
 V, VHD, PKG = "noise_shaper.v", "noise_shaper.vhd", "noise_shaper_pkg.vhd"
 needs_formal = needs_module("z3", "formal")
@@ -32,8 +33,8 @@ def build(original, tmp_path):
 @pytest.fixture
 def hide(monkeypatch):
     """Make programs look as if they were not installed."""
-    find, hidden = _tools.find, set()
-    monkeypatch.setattr(_tools, "find", lambda name: None if name in hidden else find(name))
+    find, hidden = programs.find, set()
+    monkeypatch.setattr(programs, "find", lambda name: None if name in hidden else find(name))
     return lambda *names: hidden.update(names)
 
 
@@ -95,7 +96,7 @@ def test_the_testbench_catches_a_mutation(original, file, pattern, replacement):
     assert places
     for start, end in {places[0], places[-1]}:
         mutant = files[file][:start] + replacement + files[file][end:]
-        with pytest.raises(_tools.ToolError, match=r"FAIL: |belongs to another core"):
+        with pytest.raises(programs.ToolError, match=r"FAIL: |belongs to another core"):
             run_testbench("icarus" if file == V else "ghdl", "noise_shaper", files | {file: mutant})
 
 
@@ -149,7 +150,7 @@ def test_expected_values_come_from_the_model(build, hide):
 )
 def test_the_proof_catches_a_mutation(build, file, pattern, replacement, cause):
     edit(build / file, pattern, replacement)
-    with pytest.raises(_tools.ToolError, match=cause):
+    with pytest.raises(programs.ToolError, match=cause):
         prove_equal("noise_shaper", contents(build))
 
 
@@ -165,7 +166,7 @@ def test_no_simulator_is_no_success(build, hide, capsys):
 @needs("verilator")
 def test_an_old_verilator_is_no_failure_of_the_files(build, hide, monkeypatch):
     hide("iverilog", "ghdl")
-    monkeypatch.setattr(_tools, "run", lambda *_, **__: "Verilator 4.038 2020-07-11")
+    monkeypatch.setattr(programs, "run", lambda *_, **__: "Verilator 4.038 2020-07-11")
     assert statuses(verify(build))["Verilog in Verilator"] == "not run"
 
 

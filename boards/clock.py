@@ -1,0 +1,140 @@
+"""From a board's oscillator to a clock at the sample rate: a PLL, a divider, both or neither."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from itertools import product
+
+from amaranth import ClockDomain, Instance, Module, Mux, Signal, Value
+
+from nsf_design import Design, NSFWarning
+
+from .demo.demo import check_design, check_sample_rate
+
+#: A crystal is off by about this much anyway.
+_TOLERANCE = 1e-4
+#: Behind a divider the clock is a register, which timing constraints and reports know by name.
+SAMPLE_CLOCK = "sample_clk"
+
+
+@dataclass(frozen=True)
+class PLLLimits:
+    """Of a PLL whose VCO runs at m/n of its input, and whose output is 1/c of that."""
+
+    n: range
+    m: range
+    c: range
+    vco_hz: tuple[float, float]
+
+
+@dataclass(frozen=True)
+class ClockPlan:
+    oscillator_hz: int
+    #: The PLL's n, m and c, if it is needed.
+    pll: tuple[int, int, int] | None
+    #: A counter behind the PLL. It is 1 or even, which keeps the duty cycle at a half.
+    divider: int
+
+    @property
+    def undivided_hz(self) -> float:
+        n, m, c = self.pll or (1, 1, 1)
+        return self.oscillator_hz * m / (n * c)
+
+    @property
+    def rate_hz(self) -> float:
+        return self.undivided_hz / self.divider
+
+    def __str__(self) -> str:
+        steps = [f"the {hertz(self.oscillator_hz)} oscillator"]
+        steps += [f"a PLL at {hertz(self.undivided_hz)}"] * bool(self.pll)
+        steps += [f"divided by {self.divider}"] * (self.divider > 1)
+        return f"{hertz(self.rate_hz)} ({', '.join(steps)})"
+
+
+def hertz(value: float) -> str:
+    scale, unit = (1e6, "MHz") if value >= 1e6 else (1e3, "kHz") if value >= 1e3 else (1, "Hz")
+    return f"{value / scale:.6g} {unit}"
+
+
+def _candidates(oscillator_hz: int, limits: PLLLimits, rate_hz: float) -> Iterator[ClockPlan]:
+    """In order of preference: no PLL, then the fastest phase detector."""
+
+    def even(ratio: float) -> int:
+        return 1 if ratio < 1.5 else 2 * round(ratio / 2)
+
+    yield ClockPlan(oscillator_hz, None, even(oscillator_hz / rate_hz))
+    low, high = limits.vco_hz
+    for n, m in product(limits.n, limits.m):
+        if low <= (vco_hz := oscillator_hz * m / n) <= high:
+            ratio = vco_hz / rate_hz
+            if round(ratio) in limits.c:
+                yield ClockPlan(oscillator_hz, (n, m, round(ratio)), 1)
+            else:
+                for c in limits.c[len(limits.c) // 2 :][::-1]:
+                    yield ClockPlan(oscillator_hz, (n, m, c), even(ratio / c))
+
+
+def plan_clock(
+    oscillator_hz: int, limits: PLLLimits, design: Design, sample_rate_hz: float | None
+) -> ClockPlan:
+    """The plan that comes nearest to a rate; of equally near ones, the simplest.
+
+    Without a rate, it is the one that the design was specified for, or else the oscillator's.
+    """
+    check_design(design)
+    specified_hz = design.ntf.spec.sample_rate_hz if design.ntf.spec else None
+    if sample_rate_hz is None:
+        sample_rate_hz = specified_hz or oscillator_hz
+    rate_hz = check_sample_rate(sample_rate_hz)
+    if specified_hz and abs(rate_hz / specified_hz - 1) > _TOLERANCE:
+        warnings.warn(
+            f"the design is for a sample rate of {hertz(specified_hz)}, so at {hertz(rate_hz)} "
+            "its bands move in proportion",
+            NSFWarning,
+            stacklevel=3,
+        )
+
+    def error(plan: ClockPlan) -> float:
+        return round(abs(plan.rate_hz / rate_hz - 1), 9)
+
+    plan = min(
+        _candidates(oscillator_hz, limits, rate_hz),
+        key=lambda plan: (error(plan), bool(plan.pll), plan.divider > 1),
+    )
+    if error(plan) > _TOLERANCE:
+        warnings.warn(
+            f"this board cannot make {hertz(rate_hz)}; the demo runs at {hertz(plan.rate_hz)}, "
+            f"which moves every frequency by {error(plan):.2%}",
+            NSFWarning,
+            stacklevel=3,
+        )
+    return plan
+
+
+def add_clock(
+    m: Module,
+    plan: ClockPlan,
+    oscillator: Value,
+    pll: Callable[[ClockPlan, Value, Signal, Signal], Instance],
+) -> Value:
+    """Create the ``sync`` domain, and return a signal that is high while its clock is stable.
+
+    `pll` makes the vendor's primitive from the plan, its input, its output and its lock signal.
+    """
+    m.domains.sync = sync = ClockDomain(reset_less=True)
+    sync.clk.name = SAMPLE_CLOCK
+    clock, locked = oscillator, Value.cast(1)
+    if plan.pll:
+        clock, locked = Signal(name="pll_clk"), Signal(name="pll_locked")
+        m.submodules.pll = pll(plan, oscillator, clock, locked)
+    if plan.divider == 1:
+        m.d.comb += sync.clk.eq(clock)
+        return locked
+
+    m.domains.undivided = undivided = ClockDomain(reset_less=True)
+    m.d.comb += undivided.clk.eq(clock)
+    half = plan.divider // 2
+    count = Signal(range(half + 1), name="divider_count")
+    last = count == half - 1
+    m.d.undivided += [count.eq(Mux(last, 0, count + 1)), sync.clk.eq(sync.clk ^ last)]
+    return locked

@@ -1,0 +1,178 @@
+"""Signal source, core, self-test and DAC codes, wired together."""
+
+import math
+from typing import Any
+
+from amaranth import Cat, Const, Module, Mux, ResetInserter, Signal, Value
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from nsf_design import Band, Design, NSFError
+from nsf_design.checks import number
+from nsf_design.design import check_choice, check_quantized
+from nsf_hw import ConstantMultiplier
+from nsf_hw.exporter import check_name
+from nsf_hw.gateware.shaper import latency_of
+
+from ..registers import registered
+from .core import LANGUAGES, ExportedCore
+from .levels import amplitudes
+from .self_test import SelfTest
+from .source import Source, tone_frequency
+
+#: The source is at most this much finer than the output: its noise is then 120 dB below rounding.
+_SOURCE_EXTRA_BITS = 20
+_MAX_SOURCE_BITS = 44
+#: For a design without bands, such as a weighted one: at 48 kHz the tone is near 900 Hz.
+_DEFAULT_BAND = Band(0, 0.1)
+_SWEEP_S = 1
+_CLIP_LIGHT_S = 0.1
+
+
+def check_design(design: Design) -> None:
+    check_quantized(design)
+    check_name(design.name)
+
+
+def check_sample_rate(sample_rate_hz: float) -> float:
+    return number("the sample rate in Hz", sample_rate_hz, 1e3, 400e6, " (write it like 50MHz)")
+
+
+class Demo(wiring.Component):
+    """All of a board's demo but its clock and its pins. One sample passes on each clock.
+
+    After power-up and after each `reset` the self-test runs, with the DAC at mid-scale. Then a
+    sine drives the core.
+
+    Parameters
+    ----------
+    design
+        From :func:`nsf_design.quantize` or :func:`nsf_design.load`.
+    dac_bits
+        A shorter output fills the DAC's top bits. Of a longer one the DAC takes the middle codes,
+        step for step, since dropping low bits would bury the shaping in new noise.
+    sample_rate_hz
+        The clock rate. It times the chirp and the clip light.
+    hdl
+        ``"verilog"`` or ``"vhdl"``: the exported core that is added to the platform's files.
+
+    Members
+    -------
+    reset, chirp, level
+        From keys and switches; they are synchronised here. `level` chooses the input limit, 20 or
+        40 dB below it, or an overload.
+    shaped, rounded
+        Unsigned DAC codes: the core's output, and the same signal plainly rounded to its width.
+    word
+        The core's output as it is.
+    clipping
+        High for a tenth of a second after the core or the DAC clips.
+    passed, failed, crc
+        The verdict of the self-test, and the CRC that it found.
+
+    Attributes
+    ----------
+    expected_crc
+        The CRC of the model's output.
+    amplitudes
+        The peak input code of each level.
+    tone_hz
+        The frequency of the tone.
+    """
+
+    def __init__(
+        self, design: Design, *, dac_bits: int, sample_rate_hz: float, hdl: str = "verilog"
+    ) -> None:
+        check_design(design)
+        if type(dac_bits) is not int or dac_bits < 1:
+            raise NSFError(f"dac_bits is {dac_bits!r}; it must be a whole number, 1 or more")
+        check_choice("the language", hdl, LANGUAGES)
+        self._design, self._rate_hz = design, check_sample_rate(sample_rate_hz)
+        self._latency = latency_of(design)
+
+        self.amplitudes = amplitudes(design, dac_bits)
+        bands = design.ntf.spec.bands if design.ntf.spec else ()
+        band = max(bands, key=lambda band: band.width, default=_DEFAULT_BAND)
+        self.tone_hz = tone_frequency(band) * self._rate_hz / 2
+        bits = min(design.input_bits, design.output_bits + _SOURCE_EXTRA_BITS, _MAX_SOURCE_BITS)
+        peaks = [peak >> design.input_bits - bits for peak in self.amplitudes]
+        self._source = Source(bits, peaks, band, round(math.log2(self._rate_hz * _SWEEP_S)))
+        self._core = ExportedCore(design, hdl)
+        self._self_test = SelfTest(design, 1 + self._latency)
+        self.expected_crc = self._self_test.expected_crc
+
+        mid_scale = 1 << dac_bits - 1
+        super().__init__(
+            {
+                "reset": In(1),
+                "chirp": In(1),
+                "level": In(2),
+                "shaped": Out(dac_bits, init=mid_scale),
+                "rounded": Out(dac_bits, init=mid_scale),
+                "word": Out(design.output_bits),
+                "clipping": Out(1),
+                "passed": Out(1),
+                "failed": Out(1),
+                "crc": Out(len(self._self_test.crc)),
+            }
+        )
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        source, core, test = self._source, self._core, self._self_test
+
+        # Registers wake up as zeros, so power-up is a reset too.
+        running = Signal(3)
+        m.d.sync += running.eq(Cat(~self.reset, running))
+        resetting = ~running[-1]
+        m.submodules.source = ResetInserter(resetting)(source)
+        m.submodules.core = core
+        m.submodules.self_test = ResetInserter(resetting)(test)
+
+        switches = registered(m, Cat(self.chirp, self.level), "switches", stages=2)
+        sine = source.o.shift_left(self._design.input_bits - len(source.o))
+        x = registered(m, Mux(test.sending, test.sample, sine), "x")
+        m.d.sync += core.in_valid.eq(~resetting)
+        m.d.comb += [
+            Cat(source.chirp, source.level).eq(switches),
+            core.rst.eq(resetting),
+            core.in_data.eq(x),
+            test.out_data.eq(core.out_data),
+            test.out_valid.eq(core.out_valid),
+            test.out_clipped.eq(core.out_clipped),
+            Cat(self.passed, self.failed, self.crc).eq(Cat(test.passed, test.failed, test.crc)),
+        ]
+
+        sign = core.out_data[-1] ^ self._design.offset_binary
+        shaped, outside = self._dac_code(Cat(core.out_data[:-1], sign).as_signed())
+        rounded, _ = self._dac_code(self._round(m, x))
+        light = Signal(round(math.log2(self._rate_hz * _CLIP_LIGHT_S)) + 1)
+        clipped = registered(m, test.done & (core.out_clipped | outside), "clipped")
+        m.d.comb += self.clipping.eq(light[-1])
+        m.d.sync += [
+            self.word.eq(core.out_data),
+            self.shaped.eq(Mux(test.done, shaped, self.shaped.init)),
+            self.rounded.eq(Mux(test.done, rounded, self.rounded.init)),
+            light.eq(Mux(clipped, -1, light - light[-1])),
+        ]
+        return m
+
+    def _round(self, m: Module, x: Value) -> Value:
+        """`x` in whole output steps, with the core's gain and its latency."""
+        design = self._design
+        m.submodules.scaler = scaler = ConstantMultiplier(design.gain, x.shape())
+        m.d.comb += scaler.i.eq(x)
+        scaled = registered(m, scaler.o, "scaled")
+        point = design._input_word.fraction_bits + design.gain.fraction_bits
+        steps = (scaled.shift_right(point - 1) + 1).shift_right(1)
+        return registered(m, steps, "steps", stages=self._latency - 1)
+
+    def _dac_code(self, steps: Value) -> tuple[Value, Value]:
+        """The DAC's code for a signed number of steps, and whether it had to be clamped."""
+        bits = min(len(self.shaped), self._design.output_bits)
+        negative = steps[-1]
+        extended = Cat(steps, negative.replicate(max(bits - len(steps), 0)))
+        top = extended[bits - 1 :]
+        outside = top.any() & ~top.all()
+        code = Mux(outside, (~negative).replicate(bits), Cat(extended[: bits - 1], ~negative))
+        return Cat(Const(0, len(self.shaped) - bits), code), outside

@@ -1,0 +1,149 @@
+"""`nsf build`: from a specification to checked Verilog and VHDL."""
+
+import argparse
+import logging
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ..design_options import add_design_arguments, design_from_args
+from . import Result
+
+if TYPE_CHECKING:
+    from nsf_design import Analysis, Design, Measurement
+    from nsf_hw import NoiseShaper
+
+EXAMPLE = "nsf build --order 8 --band 0.5 --suppression 24 --input-bits 16 --output-bits 8 -o out"
+
+#: Samples that go through Amaranth's simulator. `nsf verify` runs many more through the HDL.
+_SIMULATED_SAMPLES = 512
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_design_arguments(parser)
+    parser.add_argument("-o", "--output", metavar="DIR", type=Path, required=True)
+    parser.add_argument("--force", action="store_true", help="replace files that nsf did not write")
+
+
+def run(args: argparse.Namespace) -> Result:
+    from nsf_design import analyze, measure
+    from nsf_design.output import check_replaceable, write_files
+    from nsf_hw import NoiseShaper
+    from nsf_hw.exporter.files import export_files
+    from nsf_hw.tools.synthesis.result import stored
+
+    from ..report import FILE_NAME, report_html
+
+    log = logging.getLogger("nsf")
+    for name in ("design.json", FILE_NAME):
+        check_replaceable(args.output / name, force=args.force)
+    design = design_from_args(args)
+
+    log.info("simulating the core against the bit-true model")
+    core = NoiseShaper(design, always_ready=design.interface == "valid")
+    _check_against_model(core)
+    measured = measure(design)
+
+    log.info("writing Verilog, VHDL and the report")
+    files = export_files(design)
+    synthesis = stored(args.output, files[f"{design.name}.v"])
+    files[FILE_NAME] = report_html(
+        design, measured, adders=core.adders, latency=core.latency, synthesis=synthesis
+    )
+    paths = write_files(args.output, files, force=args.force)
+
+    ideal, quantized = analyze(design.ntf), analyze(design.quantized)
+    data: dict[str, Any] = {
+        key: getattr(design, key)
+        for key in ("name", "structure", "optimize", "input_bits", "output_bits", "dither")
+    }
+    data |= {
+        "gain": float(design.gain),
+        "float": ideal.to_json(),
+        "quantized": quantized.to_json(),
+        "measured": measured.to_json(),
+        "nonzero_digits": design.nonzero_digits,
+        "adders": core.adders,
+        "latency": core.latency,
+        "guarantees": asdict(design.guarantees),
+        "simulated_samples": _SIMULATED_SAMPLES,
+        "files": paths,
+    }
+    lines = [
+        f"{design.name}: {design.structure}, order {design.ntf.order}, "
+        f"{design.input_bits} to {design.output_bits} bits, dither {design.dither}",
+        "",
+        *_figures(ideal, quantized, measured),
+        "",
+        *(f"{name:<24}{text}" for name, text in _facts(design, core).items()),
+        f"{'written':<24}{args.output}: design.json, {design.name}.v, {design.name}.vhd, "
+        f"{design.name}_pkg.vhd, testbenches, {FILE_NAME}",
+    ]
+    return Result(data, "\n".join(lines))
+
+
+def _check_against_model(core: "NoiseShaper") -> None:
+    """The end of the worst case, noise at the input limit, and overload."""
+    import numpy as np
+
+    from nsf_design import Model, NSFError
+    from nsf_hw import simulate
+
+    design = core.design
+    top = 2 ** (design.input_bits - 1) - 1
+    random = np.random.default_rng(0)
+    samples = random.integers(-top - 1, top, _SIMULATED_SAMPLES, endpoint=True)
+    worst = design.worst_case()[-_SIMULATED_SAMPLES // 2 :]
+    samples[: len(worst)] = worst
+    differs = np.not_equal(simulate(core, samples), Model(design).process(samples)).any(axis=0)
+    if differs.any():
+        raise NSFError(
+            f"the core and the model differ at sample {differs.argmax()}, so nothing was written; "
+            "this is a fault in nsf: report it with your command, and try another --structure"
+        )
+
+
+def _figures(ideal: "Analysis", quantized: "Analysis", measured: "Measurement") -> list[str]:
+    def figure(result: object, key: str, sign: int) -> str:
+        value = getattr(result, key, None)
+        return f"{'' if value is None else f'{sign * value:.2f}':>10}"
+
+    lines = [f"{'dB':<24}{'float':>6}{'CSD':>10}{'chirp':>10}"]
+    for name, key, sign in [
+        ("suppression", "suppression_db", 1),
+        ("mean suppression", "in_band_power_db", -1),
+        ("weighted noise", "weighted_noise_db", 1),
+        ("peak gain", "peak_gain_db", 1),
+        ("total noise gain", "noise_gain_db", 1),
+        ("excess over the bound", "excess_db", 1),
+    ]:
+        if getattr(quantized, key) is not None:
+            cells = "".join(figure(result, key, sign) for result in (ideal, quantized, measured))
+            lines.append(f"{name:<24}{cells[4:]}".rstrip())
+    return lines
+
+
+def _facts(design: "Design", core: "NoiseShaper") -> dict[str, str]:
+    import math
+
+    def level(code: int | None) -> str:
+        if code is None:
+            return "none: even silence might clip"
+        dbfs = 20 * math.log10(code / 2 ** (design.input_bits - 1)) if code else -math.inf
+        return f"+/-{code} ({dbfs:z.2f} dBFS)"
+
+    parts = {"section": len(design.sections), "tap": len(design.taps)}
+    facts = {
+        "realized as": " and ".join(f"{n} {part}{'s' * (n > 1)}" for part, n in parts.items() if n)
+        + f", of order {design.quantized.order}",
+        "adders": f"{core.adders}, for {design.nonzero_digits} non-zero CSD digits",
+        "latency": f"{core.latency} clocks, one sample a clock",
+        "input that never clips": level(design.guarantees.input_limit),
+        "input that rarely clips": level(design.guarantees.typical_input_limit),
+    }
+    if design.gain.value != 1:
+        facts["signal gain"] = f"{float(design.gain):g} ({20 * math.log10(design.gain):.2f} dB)"
+    if design.signal_format:
+        facts["signal format"] = design.signal_format
+    facts["Amaranth simulation"] = f"equals the model on {_SIMULATED_SAMPLES} samples"
+    return facts

@@ -1,0 +1,127 @@
+"""`nsf explore`: a sweep of designs, and its Pareto front."""
+
+import argparse
+import itertools
+import re
+from collections.abc import Callable
+from concurrent.futures import Executor
+from contextlib import ExitStack
+from decimal import Decimal
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from ..design_options import DEEP, DEFAULT_WIDTHS, SEARCH, SURFACE, add_design_arguments
+from ..spec_options import spec_from_args
+from . import Result
+
+EXAMPLE = "nsf explore --band 0.5 --order 4:8:2 --suppression 12:24:6 --output-bits 8,10 -o sweep"
+
+_NUMBER = r"(\d+(?:\.\d+)?)"
+_RANGE = re.compile(rf"{_NUMBER}(?:(?::|\.\.){_NUMBER}(?::{_NUMBER})?)?")
+_MAX_VALUES = 1000
+_CONNECT_TIMEOUT_S = 10
+
+
+def _numbers(text: str, kind: Callable[[str], Any]) -> list[Any]:
+    values = []
+    for part in text.lower().replace("db", "").split(","):
+        try:
+            if not (match := _RANGE.fullmatch(part.strip())):
+                raise ValueError
+            first, last, step = map(Decimal, (match[1], match[2] or match[1], match[3] or 1))
+            if last < first or not step or not 0 <= (last - first) / step < _MAX_VALUES:
+                raise ValueError
+            if step > last - first > 0:  # Most likely MATLAB's FIRST:STEP:LAST.
+                raise ValueError
+            values += [kind(str(first + k * step)) for k in range(int((last - first) / step) + 1)]
+        except ValueError:
+            raise argparse.ArgumentTypeError(
+                f"cannot read {part!r}; write a value (8), a list (4,6,8), or a rising range "
+                f"FIRST:LAST or FIRST:LAST:STEP (4:8:2) of up to {_MAX_VALUES} values"
+            ) from None
+    return values
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.conflict_handler = "resolve"  # The flags below replace their single-valued forms.
+    swept = parser.add_argument_group("sweep (each takes 8, or 4,6,8, or FIRST:LAST[:STEP])")
+    add = parser.add_argument
+    add("-o", "--output", type=Path, metavar="DIR", required=True, help="run again to resume")
+    add("--target", choices=("cyclonev", "ecp5", "ice40"), help="synthesize each point")
+    where = parser.add_mutually_exclusive_group()
+    where.add_argument("--jobs", type=int, metavar="N", help="default: one process for each core")
+    where.add_argument("--dask", metavar="ADDRESS", help="run on the cluster of this scheduler")
+    add("--force", action="store_true", help="replace files that nsf did not write")
+    add_design_arguments(parser)
+    sweep = partial(swept.add_argument, action="append")
+    sweep("--order", type=partial(_numbers, kind=int), metavar="N")
+    sweep("--suppression", type=partial(_numbers, kind=float), metavar="DB")
+    sweep("--max-gain", type=partial(_numbers, kind=float), metavar="DB")
+    sweep("--output-bits", type=partial(_numbers, kind=int), metavar="N")
+    sweep("--structure", type=lambda text: text.split(","), metavar="NAME,NAME")
+
+
+def run(args: argparse.Namespace) -> Result:
+    from nsf_design import PRESETS, Design, NSFError
+    from nsf_design.design_file import read
+    from nsf_hw import explore
+    from nsf_hw.sweep.explore import PLOT_FILE, TABLE_FILE
+
+    if args.input_level is not None:
+        raise NSFError(
+            "a sweep measures each point at its own input limit; leave out --input-level"
+        )
+    swept = {
+        name: [*itertools.chain(*getattr(args, name))]
+        for name in ("order", "suppression", "max_gain", "output_bits", "structure")
+        if getattr(args, name)
+    }
+    first = argparse.Namespace(**vars(args) | {name: values[0] for name, values in swept.items()})
+    contents = read(args.design) if args.design else None
+    saved = contents.value if contents else None
+    ntf = saved.ntf if isinstance(saved, Design) else saved
+    spec = spec_from_args(first, ntf.spec if ntf else None)
+    if not (spec.bands or spec.weighting):
+        raise NSFError(
+            "there is nothing to sweep; give --band, --weighting, --preset or a design file"
+        )
+
+    source = PRESETS.get(args.preset) or contents
+    options: dict[str, Any] = {
+        key: getattr(source, key, None) or bits for key, bits in DEFAULT_WIDTHS.items()
+    }
+    options |= {k: v for k in (*SURFACE, *DEEP, *SEARCH) if (v := getattr(args, k)) is not None}
+    options |= {k + "_db" * (k in ("suppression", "max_gain")): v for k, v in swept.items()}
+    with ExitStack() as stack:
+        result = explore(
+            spec,
+            args.output,
+            target=args.target,
+            executor=_dask_executor(args.dask, stack) if args.dask else None,
+            workers=args.jobs,
+            force=args.force,
+            **options,
+        )
+    files = [args.output / TABLE_FILE, args.output / PLOT_FILE]
+    text = f"{result}\nwrote {files[0]} and {files[1]}"
+    if result.front:
+        text += f"\nbuild a point with: nsf build {args.output / str(result.front[-1].file)} -o out"
+    return Result(result.to_json() | {"files": files}, text, ok=bool(result.front))
+
+
+def _dask_executor(address: str, stack: ExitStack) -> Executor:
+    from nsf_design import NSFError
+
+    try:
+        from distributed import Client
+    except ImportError:
+        raise NSFError("--dask needs Dask; install nsf with its extra 'dask'") from None
+    try:
+        client = stack.enter_context(Client(address, timeout=_CONNECT_TIMEOUT_S))
+    except (OSError, ValueError) as error:
+        raise NSFError(
+            f"cannot reach a Dask scheduler at {address} ({error}); give the address that "
+            "'dask scheduler' prints, such as tcp://127.0.0.1:8786"
+        ) from None
+    return client.get_executor(pure=False)

@@ -1,0 +1,49 @@
+"""`nsf simulate`: a stimulus through the model, Amaranth's simulator or Verilator."""
+
+import argparse
+from pathlib import Path
+
+from ..design_options import add_design_arguments
+from . import Result
+
+EXAMPLE = "nsf simulate out --stimulus tones --engine verilator --plot spectrum.png"
+
+STIMULI = ("chirp", "tones", "dc", "noise", "silence", "worst-case")
+
+
+def _dbfs(text: str) -> float:
+    try:
+        return float(text.lower().removesuffix("fs").removesuffix("db"))
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"write it like -6, not {text!r}") from None
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("simulation")
+    source = group.add_mutually_exclusive_group()
+    source.add_argument("--stimulus", choices=STIMULI, help="default: chirp, or tones with --tone")
+    source.add_argument(
+        "--input", type=Path, metavar="FILE", help="your own samples: text, CSV, .npy, WAV or FLAC"
+    )
+    add = group.add_argument
+    add("--channel", type=int, metavar="N", help="the file's channel or column, from 1")
+    add("--tone", action="append", metavar="F", help="a share of Nyquist, or Hz (1kHz); repeat it")
+    add("--level", type=_dbfs, metavar="DBFS", help="the peak (default: the input limit)")
+    add("--samples", type=float, metavar="N", help="default: 2^21 or more; 2^13 with amaranth")
+    add(
+        "--engine",
+        choices=("model", "amaranth", "verilator"),
+        default="model",
+        help="default: model; the others are also compared with it, bit for bit",
+    )
+    add("--plot", type=Path, metavar="FILE", help="draw the spectrum: .png, .svg or .pdf")
+    add("--save-spectrum", type=Path, metavar="FILE", help="write the spectrum and theory as CSV")
+    add("--save-samples", type=Path, metavar="FILE", help="write input and output codes as CSV")
+    add("--force", action="store_true", help="replace files that nsf did not write")
+    add_design_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> Result:
+    from ..simulation import simulate
+
+    return simulate(args)

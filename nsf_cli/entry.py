@@ -1,0 +1,130 @@
+"""Argument parsing, output and error reporting, shared by all commands."""
+
+import argparse
+import io
+import json
+import keyword
+import logging
+import math
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Any, NoReturn
+
+from .commands import COMMANDS
+from .flags import flags_by_argument, with_flags
+
+_EXIT_FAILED = 1
+_EXIT_USAGE = 2
+_EXIT_INTERRUPTED = 130
+
+
+class _UsageError(Exception):
+    pass
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        # An abbreviation that works today would break when a later release adds a flag.
+        super().__init__(
+            allow_abbrev=False, formatter_class=argparse.RawDescriptionHelpFormatter, **options
+        )
+
+    def error(self, message: str) -> NoReturn:
+        raise _UsageError(f"{message}; see '{self.prog} --help'")
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> NoReturn:
+        from importlib.metadata import version
+
+        print("nsf", version("nsf"))
+        parser.exit()
+
+
+def _parser(argv: Sequence[str]) -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="nsf",
+        description="Multiplier-less noise shapers for FPGAs.",
+        epilog="example:\n  nsf build --preset paper8 -o out",
+    )
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    commands = parser.add_subparsers(metavar="COMMAND", required=True)
+    for name, summary in COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=summary)
+        if name in argv[:1]:
+            suffix = "_" if keyword.iskeyword(name) else ""
+            module = import_module(f"{__package__}.commands.{name}{suffix}")
+            command.epilog = f"example:\n  {module.EXAMPLE}"
+            module.add_arguments(command)
+            command.add_argument("--json", action="store_true", help="print one JSON object")
+            command.set_defaults(run=module.run)
+    return parser
+
+
+def _jsonable(value: Any) -> Any:
+    """Strict JSON: no NaN or infinity, no NumPy scalars, no paths."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {str(key): _jsonable(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_jsonable(item) for item in value]
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    return value if value is None or isinstance(value, int | str) else str(value)
+
+
+def _run(args: argparse.Namespace, flags: dict[str, str]) -> int:
+    from nsf_design import NSFError
+
+    notes: list[str] = []
+
+    def show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+        notes.append(with_flags(str(message), flags))
+        print(f"nsf: warning: {notes[-1]}", file=sys.stderr)
+
+    progress = logging.StreamHandler()
+    logger = logging.getLogger("nsf")
+    logger.setLevel(logging.INFO)
+    logger.addHandler(progress)
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = show_warning
+            result = args.run(args)
+    except NSFError as error:
+        return _fail(with_flags(str(error), flags), _EXIT_FAILED, args.json)
+    except OSError as error:
+        cause = f"{error.filename}: {error.strerror}" if error.filename else str(error)
+        return _fail(cause, _EXIT_FAILED, args.json)
+    finally:
+        logger.removeHandler(progress)
+
+    if args.json:
+        print(json.dumps(_jsonable({"ok": result.ok, **result.data, "warnings": notes}), indent=2))
+    else:
+        print(result.text)
+    return 0 if result.ok else _EXIT_FAILED
+
+
+def _fail(message: str, status: int, as_json: bool) -> int:
+    print(f"nsf: error: {message}", file=sys.stderr)
+    if as_json:
+        print(json.dumps({"ok": False, "error": message}))
+    return status
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the `nsf` command with these arguments, and return its exit status."""
+    argv = sys.argv[1:] if argv is None else list(argv)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # A Windows pipe may not take every character.
+            stream.reconfigure(errors="replace")
+    try:
+        parser = _parser(argv)
+        return _run(parser.parse_args(argv), flags_by_argument(parser))
+    except _UsageError as error:
+        return _fail(str(error), _EXIT_USAGE, "--json" in argv)
+    except KeyboardInterrupt:
+        return _fail("interrupted", _EXIT_INTERRUPTED, "--json" in argv)

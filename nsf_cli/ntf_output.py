@@ -1,0 +1,53 @@
+"""What `nsf design` and `nsf import` do with their NTF: save it, and report its figures."""
+
+import argparse
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from .commands import Result
+
+if TYPE_CHECKING:
+    from nsf_design import NTF
+
+
+def add_output_arguments(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
+    group = parser.add_argument_group("output")
+    add = group.add_argument
+    add("-o", "--output", type=Path, metavar="FILE", help="the design file (default: only print)")
+    add("--force", action="store_true", help="replace a file that nsf did not write")
+    add("--input-bits", type=int, metavar="N", help="remembered for 'nsf build'")
+    add("--output-bits", type=int, metavar="N", help="remembered for 'nsf build'")
+    return group
+
+
+def check_output(args: argparse.Namespace) -> None:
+    """Fail before the long work, not after it."""
+    from nsf_design.design import check_widths
+    from nsf_design.output import check_replaceable
+
+    if args.output is not None:
+        check_replaceable(args.output, force=args.force)
+    if args.input_bits is not None and args.output_bits is not None:
+        check_widths(args.input_bits, args.output_bits)
+
+
+def saved(
+    ntf: "NTF", args: argparse.Namespace, data: dict[str, Any] | None = None, text: str = ""
+) -> Result:
+    """Write the design file. `data` and `text` are what the command adds to the figures."""
+    from nsf_design import analyze, save
+
+    figures = analyze(ntf)
+    lines = [str(figures), text]
+    if args.output is not None:
+        widths = {"input_bits": args.input_bits, "output_bits": args.output_bits}
+        save(ntf, args.output, force=args.force, **widths)
+        lines.append(f"{'design file':<24}{args.output}")
+    report = {
+        **figures.to_json(),
+        **(data or {}),
+        "specification": ntf.spec and ntf.spec.to_json(),
+        "ntf": ntf.to_json(),
+        "file": args.output,
+    }
+    return Result(report, "\n".join(filter(None, lines)))

@@ -1,0 +1,41 @@
+"""Checks of single values, with messages that name them."""
+
+import math
+from collections.abc import Collection
+from numbers import Real
+from typing import Any
+
+from .errors import NSFError
+
+
+def number(name: str, value: Any, low: float, high: float, hint: str = "") -> float:
+    """`value` as a float, which must lie in `low`..`high`."""
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise NSFError(f"{name} must be a number, not {value!r}")
+    if not low <= value <= high:  # type: ignore[operator]
+        shown = f"{value:g}" if isinstance(value, float) else value
+        raise NSFError(f"{name} is {shown}, but must be from {low:g} to {high:g}{hint}")
+    return float(value)
+
+
+def finite_numbers(name: str, values: Any) -> tuple[float, ...]:
+    """A sequence of finite numbers, as floats."""
+    if isinstance(values, str | bytes | dict) or not isinstance(values, Collection):
+        raise NSFError(f"{name} must be a list of numbers, not {values!r}")
+    limit = math.nextafter(math.inf, 0)
+    return tuple(number(f"a value of {name}", value, -limit, limit) for value in values)
+
+
+def json_object(
+    name: str, data: Any, required: Collection[str], optional: Collection[str] = ()
+) -> dict[str, Any]:
+    """A copy of a JSON object that has all `required` keys and no unknown one."""
+    if not isinstance(data, dict):
+        raise NSFError(f"{name} must be a JSON object, not {type(data).__name__}")
+    if missing := [key for key in required if key not in data]:
+        raise NSFError(f"{name} lacks {missing[0]!r}; the data is damaged")
+    if unknown := [key for key in data if key not in required and key not in optional]:
+        raise NSFError(
+            f"{name} has the unknown key {unknown[0]!r}; the data is damaged, or from a newer nsf"
+        )
+    return dict(data)

@@ -1,0 +1,152 @@
+"""Test signals, as input codes that are made block by block."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..checks import number
+from ..design import Design, check_choice
+from ..errors import NSFError
+from ..model.model import input_codes
+from ..spec import Band, Spec
+from ..spec.band import split_frequency
+
+STIMULI = ("chirp", "tones", "dc", "noise", "silence", "worst-case")
+MAX_SAMPLES = 10**12
+MAX_TONES = 64
+#: A chirp keeps this share of a band's width away from each edge.
+_CHIRP_MARGIN = 0.05
+#: Where in the first band the default tone lies: irrational, so that its codes never repeat, and
+#: low enough for its second and third harmonic to fall into a low-pass band.
+_TONE_POSITION = 1 / math.sqrt(17)
+
+#: From sample numbers to values within ±1.
+_Wave = Callable[[NDArray[np.float64]], NDArray[np.float64]]
+
+
+@dataclass(frozen=True)
+class Stimulus:
+    name: str
+    length: int
+    #: The codes from one sample number up to another. It is asked for each block once, in order.
+    codes: Callable[[int, int], NDArray[np.int64]]
+    #: The frequencies of its tones, as shares of Nyquist.
+    tones: tuple[float, ...] = ()
+    #: Whether its power in band is the same at all times.
+    steady: bool = False
+
+    def cut(self, samples: int | None) -> Self:
+        return self if samples is None else replace(self, length=min(self.length, _length(samples)))
+
+
+def bands_of(spec: Spec | None) -> tuple[Band, ...]:
+    """Without bands, every frequency counts."""
+    return spec.bands if spec and spec.bands else (Band(0, 1),)
+
+
+def _length(samples: Any) -> int:
+    if number("the number of samples", samples, 1, MAX_SAMPLES) % 1:
+        raise NSFError(f"the number of samples is {samples}; it must be a whole number")
+    return int(samples)
+
+
+def from_array(design: Design, samples: Any, name: str = "samples") -> Stimulus:
+    """The array is read block by block, so it may be a memory map."""
+    array = np.asarray(samples)
+    if array.ndim != 1 or not array.size:
+        raise NSFError(
+            f"the samples have shape {array.shape}; give a one-dimensional array of input codes, "
+            f"or one of {', '.join(STIMULI)}"
+        )
+    return Stimulus(name, len(array), lambda a, b: input_codes(array[a:b], design.input_bits))
+
+
+def generate(
+    design: Design,
+    name: str,
+    usual_length: int,
+    samples: int | None,
+    level_dbfs: float | None,
+    frequencies: Any,
+) -> Stimulus:
+    check_choice("stimulus", name, STIMULI)
+    if frequencies is not None and name != "tones":
+        raise NSFError(f"{name} has no frequencies to set; leave them out, or choose tones")
+    if level_dbfs is not None and name in ("silence", "worst-case"):
+        raise NSFError(f"{name} has no level to set; leave it out, or choose another stimulus")
+    if name == "worst-case":
+        return from_array(design, design.worst_case(), name).cut(samples)
+
+    length = usual_length if samples is None else _length(samples)
+    tones = _tones(design.ntf.spec, frequencies) if name == "tones" else ()
+    random = np.random.default_rng(0)
+    waves: dict[str, _Wave] = {
+        "chirp": lambda n: _chirp(n, length, bands_of(design.ntf.spec)),
+        "tones": lambda n: np.mean([np.sin(np.pi * tone * n) for tone in tones], axis=0),
+        "dc": np.ones_like,
+        "noise": lambda n: random.uniform(-1, 1, len(n)),
+        "silence": np.zeros_like,
+    }
+    peak = _peak(design, level_dbfs)
+
+    def codes(start: int, stop: int) -> NDArray[np.int64]:
+        return np.rint(peak * waves[name](np.arange(start, stop, dtype=float))).astype(np.int64)
+
+    return Stimulus(name, length, codes, tones, steady=name != "noise")
+
+
+def _peak(design: Design, level_dbfs: float | None) -> float:
+    """The amplitude in input codes; by default the largest that is known not to clip."""
+    top, limits = design._input_word.high, design.guarantees
+    if level_dbfs is None:
+        code = limits.input_limit or limits.typical_input_limit or top // 2
+    else:
+        level = number("the level in dBFS", level_dbfs, -400, 0, " (0 is full scale)")
+        code = min(round((top + 1) * 10 ** (level / 20)), top)
+    return float(code) if float(code) <= code else math.nextafter(code, 0)
+
+
+def _chirp(n: NDArray[np.float64], length: int, bands: Sequence[Band]) -> NDArray[np.float64]:
+    """A linear sweep through each band in turn, without a jump in phase."""
+    duration = length / len(bands)
+    widths = np.array([band.width for band in bands])
+    starts = np.array([band.low for band in bands]) + _CHIRP_MARGIN * widths
+    slopes = (1 - 2 * _CHIRP_MARGIN) * widths / duration / 2
+    phases = np.r_[0, np.cumsum((starts + slopes * duration) * duration)]
+    band = (n / duration).astype(int) if len(bands) > 1 else 0
+    t = n - band * duration
+    return np.sin(np.pi * (phases[band] + (starts[band] + slopes[band] * t) * t))
+
+
+def _tones(spec: Spec | None, frequencies: Any) -> tuple[float, ...]:
+    if frequencies is None:
+        band = bands_of(spec)[0]
+        return (band.low + band.width * _TONE_POSITION,)
+    several = isinstance(frequencies, Sequence | np.ndarray) and not isinstance(frequencies, str)
+    values = list(frequencies) if several else [frequencies]
+    if not 1 <= len(values) <= MAX_TONES:
+        raise NSFError(f"there are {len(values)} tones; give 1 to {MAX_TONES}")
+    return tuple(_share(value, spec.sample_rate_hz if spec else None) for value in values)
+
+
+def _share(frequency: Any, sample_rate_hz: float | None) -> float:
+    share = frequency
+    if isinstance(frequency, str):
+        share, unit_hz = split_frequency(frequency)
+        if unit_hz:
+            if sample_rate_hz is None:
+                raise NSFError(
+                    f"the tone {frequency} is in Hz, but the design has no sample rate; "
+                    "give it as a share of Nyquist, such as 0.1"
+                )
+            share *= 2 * unit_hz / sample_rate_hz
+    if not 0 < number("a tone", share, -math.inf, math.inf) < 1:
+        raise NSFError(
+            f"the tone {frequency} is not between 0 and Nyquist; give a share of Nyquist, "
+            "such as 0.1, or Hz with a unit, such as 1kHz"
+        )
+    return float(share)

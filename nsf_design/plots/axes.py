@@ -1,0 +1,84 @@
+"""What the plots share: colours, curves to compare, and the frequency axis."""
+
+from typing import TYPE_CHECKING
+
+from ..design import Design
+from ..errors import NSFError
+from ..ntf import NTF
+from ..spec import Spec
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+#: From Okabe and Ito's palette, which survives colour blindness.
+BLUE, SKY, ORANGE, GREEN, GREY = "#0072b2", "#56b4e9", "#d55e00", "#009e73", "#666666"
+#: A low-pass band that is narrower than this gets a logarithmic axis, which starts so far below it.
+_NARROW, _BELOW = 0.1, 100
+_LOWEST_AUDIBLE_HZ = 100
+
+
+def axes_or_new(ax: "Axes | None") -> "Axes":
+    if ax is not None:
+        return ax
+    from matplotlib import pyplot
+
+    return pyplot.subplots(layout="constrained")[1]
+
+
+def versions(value: NTF | Design) -> dict[str, tuple[NTF, str]]:
+    """The NTFs to draw, by label, with their colours. The one that counts comes last."""
+    if isinstance(value, Design):
+        return {"float": (value.ntf, ORANGE), "CSD": (value.quantized, BLUE)}
+    if not isinstance(value, NTF):
+        raise NSFError(f"cannot plot {value!r:.60}; give an NTF or a design")
+    return {"NTF": (value, BLUE)}
+
+
+def hz_per_share(spec: Spec | None) -> float:
+    """What shares of Nyquist are multiplied by on the axis: it is in Hz if the rate is known."""
+    return spec.sample_rate_hz / 2 if spec and spec.sample_rate_hz else 1.0
+
+
+def log_start(spec: Spec | None) -> float | None:
+    """The share of Nyquist at which a logarithmic axis starts, if one suits."""
+    if spec and spec.bands and spec.bands[0].low == 0 and spec.bands[-1].high < _NARROW:
+        return spec.bands[0].high / _BELOW
+    if spec and spec.weighting:
+        return min(_LOWEST_AUDIBLE_HZ / hz_per_share(spec), 1 / _BELOW)
+    return None
+
+
+def frequency_axis(
+    ax: "Axes", spec: Spec | None, limits: tuple[float, float] | None = None
+) -> None:
+    """Label the axis and shade the bands. `limits`, in shares of Nyquist, make it linear."""
+    from matplotlib.ticker import EngFormatter, FormatStrFormatter
+
+    scale = hz_per_share(spec)
+    start = None if limits else log_start(spec)
+    if start:
+        ax.set_xscale("log")
+    low, high = limits or (start or 0, 1)
+    ax.set_xlim(low * scale, high * scale)
+    in_hz = bool(spec and spec.sample_rate_hz)
+    ax.xaxis.set_major_formatter(EngFormatter(sep="") if in_hz else FormatStrFormatter("%g"))
+    ax.set_xlabel("frequency (Hz)" if in_hz else "frequency (share of Nyquist)")
+    for i, band in enumerate(spec.bands if spec else ()):
+        label = None if i else "band"
+        ax.axvspan(band.low * scale, band.high * scale, color=GREEN, alpha=0.1, lw=0, label=label)
+    ax.grid(alpha=0.3)
+
+
+def legend(ax: "Axes") -> None:
+    """Above the axes, where it can hide no curve."""
+    ax.legend(
+        loc="lower center",
+        bbox_to_anchor=(0.5, 1),
+        ncols=5,
+        frameon=False,
+        fontsize="small",
+        borderaxespad=0.1,
+        columnspacing=1,
+        handlelength=1.4,
+        handletextpad=0.4,
+    )

@@ -1,0 +1,51 @@
+"""Tables and plots as HTML, for Jupyter and for the report."""
+
+import base64
+from collections.abc import Mapping
+from functools import partial
+from html import escape
+
+from ..design import Design
+from ..ntf import analyze
+from .image import Draw, image
+from .response import plot_response
+from .roots import plot_roots
+
+
+def image_html(description: str, draw: Draw) -> str:
+    data = base64.b64encode(image(draw, kind="svg")).decode()
+    return f'<img alt="{escape(description)}" src="data:image/svg+xml;base64,{data}">'
+
+
+def panel_html(title: str, rows: Mapping[str, str], plots: Mapping[str, Draw]) -> str:
+    cells = "".join(
+        f'<tr><th>{escape(name)}</th><td style="text-align: left">{escape(text)}</td></tr>'
+        for name, text in rows.items()
+    )
+    images = "".join(image_html(*plot) for plot in plots.items())
+    return (
+        f"<div><b>{escape(title)}</b><table>{cells}</table>"
+        f'<div style="display: flex; flex-wrap: wrap">{images}</div></div>'
+    )
+
+
+def design_html(design: Design) -> str:
+    """What Jupyter shows for a design."""
+    ideal, real, limit = (
+        analyze(design.ntf),
+        analyze(design.quantized),
+        design.guarantees.input_limit,
+    )
+    rows = {
+        "structure": f"{design.structure}, order {design.ntf.order}",
+        "widths": f"{design.input_bits} to {design.output_bits} bits",
+        "dither": design.dither,
+        "non-zero digits": str(design.nonzero_digits),
+        "input limit": "none is proven" if limit is None else f"±{limit}",
+    }
+    for name in ("suppression", "weighted noise", "peak gain"):
+        key = f"{name.replace(' ', '_')}_db"
+        if getattr(real, key) is not None:
+            rows[name] = f"{getattr(real, key):.2f} dB (float: {getattr(ideal, key):.2f})"
+    plots = {"The NTF": partial(plot_response, design), "Its roots": partial(plot_roots, design)}
+    return panel_html(design.name, rows, plots)

@@ -1,0 +1,98 @@
+"""Which structures and forms are worth a search."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ..errors import NSFError, NSFWarning
+from ..ntf import NTF
+from ..spec.spec import MAX_IIR_ORDER
+from .forms import Form, cascade_forms, parallel_form
+from .search import DigitLimits
+
+# Look-ahead layouts, as (taps, poles that the taps replace). Taps need no feedback around them,
+# so with more of them the poles can make do with fewer digits, and with fewer levels of adders.
+_AREA_LAYOUTS = [(0, 0), (3, 2), (5, 2)]
+_SPEED_LAYOUTS = {
+    2: [(2, 0), (3, 0), (4, 0), (5, 2), (6, 2)],
+    3: [(2, 0), (3, 0), (3, 2), (5, 2)],
+    4: [(2, 0), (3, 0)],
+}
+
+
+@dataclass(frozen=True)
+class Plan:
+    structure: str
+    form: Form
+    digit_limits: DigitLimits = ()
+
+
+def _at_depth(structure: str, form: Form, depth: int) -> Plan | None:
+    """The plan in which no sum has more terms than `depth` levels of adders can add."""
+    most, taps, sections = 2**depth, form.taps, len(form.shapes)
+    limits: list[tuple[range, int]] = [(poles, most - 1) for poles in form.poles]
+    limits += [(range(k, k + 1), most) for k in range(taps, len(form.start))]
+    for k in range(1, taps + 1):
+        others = (k < taps) + (k == 1)  # The next tap's register, and the input.
+        if k == max(taps - 2, 1):
+            others += sections if taps < 3 else min(sections, 1)
+        limits.append((range(k - 1, k), most - others))
+    if sections > most or any(digits < 1 for _, digits in limits):
+        return None
+    return Plan(structure, form, limits)
+
+
+def _cascades(ntf: NTF, structure: str) -> list[Plan]:
+    if ntf.order > MAX_IIR_ORDER:
+        raise NSFError(
+            f"a {structure} cascade goes up to order {MAX_IIR_ORDER}, and this NTF has order "
+            f"{ntf.order}; use --structure fir"
+        )
+    return [Plan(structure, form) for form in cascade_forms(ntf)]
+
+
+def _parallel(ntf: NTF, optimize: str) -> list[list[Plan]]:
+    structure = "fir" if ntf.is_fir else "lookahead"
+
+    def forms(layouts: Sequence[tuple[int, int]]) -> list[Form]:
+        return list(dict.fromkeys(filter(None, (parallel_form(ntf, *pair) for pair in layouts))))
+
+    if optimize != "speed":
+        layouts = _AREA_LAYOUTS if optimize == "area" else [(2, 0)]
+        return [[Plan(structure, form) for form in forms(layouts)]]
+    rounds = [
+        [plan for form in forms(layouts) if (plan := _at_depth(structure, form, depth))]
+        for depth, layouts in _SPEED_LAYOUTS.items()
+    ]
+    return [*rounds, [Plan(structure, form) for form in forms([(3, 0)])]]
+
+
+def plans(ntf: NTF, structure: str | None, optimize: str) -> list[list[Plan]]:
+    """Rounds of plans that compete. A round is needed only if those before it found nothing."""
+    if structure == "fir" and not ntf.is_fir:
+        raise NSFError(
+            "the fir structure has no poles, but this NTF has; design it with --fir, "
+            "or choose another structure"
+        )
+    if structure not in (None, "lookahead", "fir"):
+        assert structure
+        return [_cascades(ntf, structure)]
+    if structure is None and optimize == "none" and not ntf.is_fir:
+        return [_cascades(ntf, "p-block")]
+
+    rounds = [plans for plans in _parallel(ntf, optimize) if plans]
+    if ntf.is_fir:
+        if structure == "lookahead":
+            _note("an FIR NTF has no sections to look ahead of", "fir")
+        return rounds
+    if structure is None and optimize == "area":
+        return [_cascades(ntf, "multiple-feedback") + (rounds[0] if rounds else [])]
+    if rounds:
+        return rounds
+    fallback = "h-block" if optimize == "speed" else "multiple-feedback"
+    _note("look-ahead needs distinct poles, and this NTF's are repeated or nearly so", fallback)
+    return [_cascades(ntf, fallback)]
+
+
+def _note(reason: str, structure: str) -> None:
+    warnings.warn(f"{reason}; using the {structure} structure", NSFWarning, stacklevel=4)

@@ -1,0 +1,110 @@
+"""A signal band, and the ways to write one."""
+
+import re
+from collections.abc import Collection
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+from ..checks import number
+from ..errors import NSFError
+
+#: Double precision leaves nothing to measure below this.
+MAX_SUPPRESSION_DB = 240.0
+#: Narrower bands and gaps need roots closer together than second-order sections can hold.
+MIN_WIDTH = 1e-5
+
+_NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?"
+_FREQUENCY = re.compile(rf"({_NUMBER})(?:/({_NUMBER}))?(k?hz|mhz|ghz|k)?")
+_HZ = {"hz": 1.0, "k": 1e3, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
+
+
+def check_suppression(value: Any) -> float:
+    hint = " (it counts downward: 24 puts the noise 24 dB lower)"
+    return number("the suppression in dB", value, 0.01, MAX_SUPPRESSION_DB, hint)
+
+
+@dataclass(frozen=True)
+class Band:
+    """Frequencies to keep free of noise, from `low` to `high` as shares of Nyquist.
+
+    `suppression_db` gives the band its own depth, in place of the specification's.
+    """
+
+    low: float
+    high: float
+    suppression_db: float | None = None
+
+    def __post_init__(self) -> None:
+        hint = " as a share of Nyquist; for Hz, add a unit (20kHz) and give the sample rate"
+        for edge in ("low", "high"):
+            object.__setattr__(self, edge, number("a band edge", getattr(self, edge), 0, 1, hint))
+        if self.width < MIN_WIDTH:
+            raise NSFError(
+                f"band {self.low:g}:{self.high:g} is empty or too narrow; write LOW:HIGH with "
+                f"HIGH at least {MIN_WIDTH:g} of Nyquist above LOW"
+            )
+        if self.suppression_db is not None:
+            object.__setattr__(self, "suppression_db", check_suppression(self.suppression_db))
+
+    @property
+    def width(self) -> float:
+        return self.high - self.low
+
+    def __str__(self) -> str:
+        return f"{self.low:.6g}:{self.high:.6g}"
+
+
+def split_frequency(text: str) -> tuple[float, float | None]:
+    """The number in a text such as `0.25`, `1/64` or `20 kHz`, and its unit in Hz if it has one."""
+    match = _FREQUENCY.fullmatch("".join(text.lower().split()))
+    if match is None or float(match[2] or 1) == 0:
+        raise NSFError(f"cannot read {text!r} as a frequency; write it like 0.25, 1/64 or 20kHz")
+    return float(match[1]) / float(match[2] or 1), _HZ.get(match[3])
+
+
+def _parse(text: str, sample_rate_hz: float | None) -> Band:
+    edges, has_depth, depth = text.partition("@")
+    parts = [split_frequency(part) for part in edges.split(":")]
+    if len(parts) > 2:
+        raise NSFError(f"cannot read band {text!r}; write HIGH, LOW:HIGH or LOW:HIGH@DB")
+    (low, low_unit), (high, high_unit) = [(0.0, None), *parts][-2:]
+    if low_unit or high_unit:
+        if sample_rate_hz is None:
+            raise NSFError(f"band {text} is in Hz, so it needs the sample rate (--sample-rate)")
+        if not high_unit or (low and not low_unit and high_unit != 1):
+            raise NSFError(f"band {text} is ambiguous; give each edge its unit, as in 20Hz:20kHz")
+        nyquist = sample_rate_hz / 2
+        low, high = low * (low_unit or 1) / nyquist, high * high_unit / nyquist
+        if high > 1 + 1e-12:
+            raise NSFError(
+                f"band {text} ends above {nyquist:g} Hz, half the sample rate; "
+                "lower the band or raise the sample rate"
+            )
+        high = min(high, 1.0)
+    try:
+        depth_db = float(depth.strip().lower().removesuffix("db")) if has_depth else None
+    except ValueError:
+        raise NSFError(f"cannot read the depth of band {text!r}; write it like 0:0.2@40") from None
+    return Band(low, high, depth_db)
+
+
+def _band(value: Any, sample_rate_hz: float | None) -> Band:
+    if isinstance(value, Band):
+        return value
+    if isinstance(value, str):
+        return _parse(value, sample_rate_hz)
+    if isinstance(value, Real):
+        return Band(0.0, value)  # type: ignore[arg-type]
+    if isinstance(value, Collection) and not isinstance(value, dict) and len(value) in (2, 3):
+        return Band(*value)
+    raise NSFError(f"cannot read {value!r} as a band; give HIGH, (LOW, HIGH), a text or a Band")
+
+
+def as_bands(value: Any, sample_rate_hz: float | None) -> tuple[Band, ...]:
+    """One band or several, in any of the forms that `Spec` takes, in rising order."""
+    several = isinstance(value, Collection) and not isinstance(value, str | dict)
+    # Two bands that both start at DC would overlap, so a pair of numbers can only be one band.
+    if not several or (len(value) == 2 and all(isinstance(item, Real) for item in value)):
+        value = [value]
+    return tuple(sorted((_band(item, sample_rate_hz) for item in value), key=lambda b: b.low))

@@ -1,0 +1,196 @@
+"""The specification of a noise transfer function."""
+
+from dataclasses import KW_ONLY, asdict, dataclass, fields
+from itertools import pairwise
+from numbers import Integral
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ..checks import json_object, number
+from ..errors import NSFError
+from .band import MIN_WIDTH, Band, as_bands, check_suppression
+from .weighting import NAMES, Weighting, power_weight
+
+MAX_IIR_ORDER = 24
+MAX_FIR_ORDER = 128
+MAX_BANDS = 8
+MAX_POLE_RADIUS = 0.99999
+OBJECTIVES = ("peak", "power")
+
+_RANGES = {
+    "max_gain_db": ("the largest gain in dB", 0.01, 2000),
+    "sample_rate_hz": ("the sample rate in Hz", 1e-3, 1e12),
+    "max_coefficient": ("the largest coefficient", 1, 1e12),
+    "max_pole_radius": ("the largest pole radius", 0.01, MAX_POLE_RADIUS),
+    "max_l1_norm": ("the largest l1 norm", 1.001, 1e12),
+    "margin_db": ("the margin in dB", 0.01, 100),
+}
+
+
+@dataclass(frozen=True, init=False)
+class Spec:
+    """What a noise transfer function is to do. It holds no word widths.
+
+    order
+        1 to 24, or to 128 with `fir`. `None` chooses the lowest that comes within `margin_db` of
+        the bound, or that meets both `suppression_db` and `max_gain_db`.
+    bands
+        One band or several, each a `Band`, a number HIGH, a pair (LOW, HIGH), or a text such as
+        `"0.2:0.4"`, `"1/64"`, `"20kHz"` or `"0:0.1@40"`. Numbers are shares of Nyquist.
+    suppression_db
+        Find the least gain with the noise this far down in every band that has no own depth.
+    max_gain_db
+        Find the most suppression under this gain.
+    objective
+        `"peak"` measures suppression and gain at their worst frequency, `"power"` as the mean
+        power in band and out of band.
+    weighting
+        `"f"`, `"a"` or a `Weighting`: find the least weighted noise (inside `bands`, if any). It
+        needs `sample_rate_hz`, and `max_gain_db` then caps the total noise gain.
+    max_coefficient, max_pole_radius
+        Limits on the size of the polynomials' coefficients and of the poles.
+    max_l1_norm
+        A limit on Σ|h|, which decides the headroom that the output needs. Like `max_gain_db`, it
+        can stand in place of the suppression.
+    """
+
+    _: KW_ONLY
+    order: int | None
+    bands: tuple[Band, ...]
+    suppression_db: float | None
+    max_gain_db: float | None
+    fir: bool
+    objective: str
+    sample_rate_hz: float | None
+    weighting: str | Weighting | None
+    max_coefficient: float | None
+    max_pole_radius: float | None
+    max_l1_norm: float | None
+    margin_db: float
+
+    def __init__(
+        self,
+        *,
+        order: int | None = None,
+        bands: Any = (),
+        suppression_db: float | None = None,
+        max_gain_db: float | None = None,
+        fir: bool = False,
+        objective: str = "peak",
+        sample_rate_hz: float | None = None,
+        weighting: str | Weighting | None = None,
+        max_coefficient: float | None = None,
+        max_pole_radius: float | None = None,
+        max_l1_norm: float | None = None,
+        margin_db: float = 1.0,
+    ) -> None:
+        if not isinstance(fir, bool):
+            raise NSFError(f"fir must be true or false, not {fir!r}")
+        if not isinstance(objective, str) or objective not in OBJECTIVES:
+            raise NSFError(f"unknown objective {objective!r}; choose {' or '.join(OBJECTIVES)}")
+        values: dict[str, Any] = {
+            "max_gain_db": max_gain_db,
+            "sample_rate_hz": sample_rate_hz,
+            "max_coefficient": max_coefficient,
+            "max_pole_radius": max_pole_radius,
+            "max_l1_norm": max_l1_norm,
+            "margin_db": margin_db,
+        }
+        for key, (name, low, high) in _RANGES.items():
+            if values[key] is not None or key == "margin_db":
+                values[key] = number(name, values[key], low, high)
+        vars(self).update(
+            values,
+            order=_checked_order(order, fir),
+            bands=as_bands(bands, values["sample_rate_hz"]),
+            suppression_db=None if suppression_db is None else check_suppression(suppression_db),
+            fir=fir,
+            objective=objective,
+            weighting=_checked_weighting(weighting),
+        )
+        self._check_together()
+
+    def _check_together(self) -> None:
+        if len(self.bands) > MAX_BANDS:
+            raise NSFError(f"{len(self.bands)} bands are too many; the limit is {MAX_BANDS}")
+        for before, after in pairwise(self.bands):
+            if after.low < before.high:
+                raise NSFError(f"bands {before} and {after} overlap; join them or move an edge")
+        if sum(band.width for band in self.bands) > 1 - MIN_WIDTH:
+            raise NSFError(
+                "the bands cover all frequencies, so the noise has nowhere to go; "
+                "narrow them (1 is half the sample rate)"
+            )
+        if self.weighting is None:
+            return
+        if self.sample_rate_hz is None:
+            raise NSFError("a weighting needs the sample rate (--sample-rate)")
+        if any(depth is not None for depth in (self.suppression_db, *self.depths_db)):
+            raise NSFError(
+                "a weighting decides the depth at each frequency; leave out the suppression, "
+                "and limit the total noise with --max-gain"
+            )
+
+    @property
+    def depths_db(self) -> tuple[float | None, ...]:
+        """The suppression asked of each band: its own, or else the common one."""
+        return tuple(band.suppression_db or self.suppression_db for band in self.bands)
+
+    def weight(self, frequencies: ArrayLike) -> NDArray:
+        """The weight of noise power at these shares of Nyquist.
+
+        It is the weighting, or else 1; and it is 0 outside the bands, if there are any.
+        """
+        shares = np.asarray(frequencies, dtype=float)
+        weight = np.ones(shares.shape)
+        if self.weighting is not None and self.sample_rate_hz is not None:
+            weight = power_weight(self.weighting, shares * self.sample_rate_hz / 2)
+        if self.bands:
+            inside = [(band.low <= shares) & (shares <= band.high) for band in self.bands]
+            weight = weight * np.any(inside, axis=0)
+        return weight
+
+    def to_json(self) -> dict[str, Any]:
+        """Plain data from which `from_json` makes an equal `Spec`."""
+        data = asdict(self)
+        data["bands"] = list(data["bands"])
+        if isinstance(self.weighting, Weighting):
+            data["weighting"] = {key: list(values) for key, values in data["weighting"].items()}
+        return data
+
+    @classmethod
+    def from_json(cls, data: Any) -> Self:
+        data = json_object("the specification", data, [field.name for field in fields(cls)])
+        if not isinstance(data["bands"], list):
+            raise NSFError(f"the specification's bands must be a list, not {data['bands']!r}")
+        data["bands"] = [
+            Band(**json_object("a band", band, ("low", "high", "suppression_db")))
+            for band in data["bands"]
+        ]
+        if isinstance(data["weighting"], dict):
+            curve = json_object("the weighting", data["weighting"], ("frequencies_hz", "gains_db"))
+            data["weighting"] = Weighting(**curve)
+        return cls(**data)
+
+
+def _checked_order(order: Any, fir: bool) -> int | None:
+    if order is None:
+        return None
+    if isinstance(order, bool) or not isinstance(order, Integral):
+        raise NSFError(f"the order must be a whole number, not {order!r}")
+    if fir:
+        return int(number("the order", order, 1, MAX_FIR_ORDER))
+    return int(number("the order", order, 1, MAX_IIR_ORDER, f" (to {MAX_FIR_ORDER} with --fir)"))
+
+
+def _checked_weighting(weighting: Any) -> str | Weighting | None:
+    if weighting is None or isinstance(weighting, Weighting):
+        return weighting
+    if isinstance(weighting, str) and weighting.lower() in NAMES:
+        return weighting.lower()
+    raise NSFError(
+        f"unknown weighting {weighting!r}; choose {' or '.join(map(repr, NAMES))}, "
+        "or give a Weighting, such as read_weighting(path)"
+    )

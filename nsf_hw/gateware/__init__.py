@@ -1,0 +1,1 @@
+"""Amaranth components, from single adders up to the whole core."""

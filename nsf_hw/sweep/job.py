@@ -1,0 +1,78 @@
+"""One point of a sweep, from its specification to its figures. This runs in a worker."""
+
+import hashlib
+import json
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+from importlib.metadata import version
+from typing import Any, NamedTuple
+
+from amaranth.hdl import Fragment
+
+from nsf_design import Design, NSFError, NSFWarning, Spec, design_ntf, measure, quantize
+from nsf_design.design_file import dumps
+from nsf_design.quantization.cost import logic_cells
+
+from ..exporter import hdl_files
+from ..gateware.shaper import NoiseShaper
+from ..tools import programs
+from ..tools.synthesis import synthesize
+
+#: Neighbouring points often differ only in their hardware.
+_design_ntf = lru_cache(maxsize=64)(design_ntf)
+
+
+class Outcome(NamedTuple):
+    """Fields of a `SweepPoint`, and the design file, as a worker may not share our disk."""
+
+    figures: dict[str, Any]
+    design: str | None = None
+
+
+@dataclass(frozen=True)
+class Job:
+    name: str
+    spec: Spec
+    #: For `quantize`.
+    options: Mapping[str, Any]
+    target: str | None
+
+    @property
+    def key(self) -> str:
+        """The same for two jobs only if they must give the same outcome."""
+        question = [version("nsf"), self.spec.to_json(), self.options, self.target]
+        return hashlib.sha256(json.dumps(question, sort_keys=True).encode()).hexdigest()
+
+
+def evaluate(job: Job) -> Outcome:
+    """A refusal is an outcome, as it would come again. Any other failure is raised."""
+    with warnings.catch_warnings(action="ignore", category=NSFWarning):
+        try:
+            design = quantize(_design_ntf(job.spec), **job.options)
+        except NSFError as error:
+            return Outcome({"error": str(error)})
+        measurement = measure(design)
+    core = NoiseShaper(design, always_ready=True)
+    Fragment.get(core, None)  # Amaranth warns of every component that is never elaborated.
+    figures = {
+        "order": design.ntf.order,
+        "structure": design.structure,
+        "snr_db": measurement.snr_db,
+        "effective_bits": measurement.effective_bits,
+        "level_dbfs": measurement.level_dbfs,
+        "peak_gain_db": measurement.theory.peak_gain_db,
+        "adders": core.adders,
+        "cells": round(logic_cells(design)),
+    }
+    return Outcome(
+        figures | (_synthesized(design, job.target) if job.target else {}), dumps(design)
+    )
+
+
+def _synthesized(design: Design, target: str) -> dict[str, Any]:
+    name = f"{design.name}.v"
+    with programs.scratch({name: hdl_files(design)[name]}) as folder:
+        result = synthesize(folder / name, target=target, seeds=[1])
+    return {key: getattr(result, key) for key in ("cells", "fmax_mhz", "logic_delay_ns")}

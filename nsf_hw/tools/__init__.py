@@ -1,0 +1,1 @@
+"""Drivers of outside programs: simulators, provers and synthesis."""

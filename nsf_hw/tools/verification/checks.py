@@ -1,0 +1,160 @@
+"""`verify`: the files of a build, as they are, against the bit-true model."""
+
+import logging
+import re
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Literal
+
+from nsf_design import Design
+from nsf_design.output import StrPath
+
+from ...exporter.commands import SIMULATORS
+from ...exporter.files import load_build, testbench_files
+from ...exporter.vectors import standard_vectors
+from .. import programs
+from . import formal as equivalence
+from .testbench import TIMEOUT_S, run_testbench
+
+_log = logging.getLogger("nsf")
+
+_Files = Mapping[str, bytes]
+
+
+@dataclass(frozen=True)
+class Check:
+    """One check of a build. `detail` says what it covered, or why it failed or could not run."""
+
+    name: str
+    status: Literal["passed", "failed", "not run"]
+    detail: str
+
+
+@dataclass(frozen=True)
+class Verification:
+    """The checks of a build. `print` it for a summary.
+
+    Attributes
+    ----------
+    checks : tuple of Check
+    languages : tuple of str
+        Those of "Verilog" and "VHDL" that were shown to agree with the model.
+    """
+
+    checks: tuple[Check, ...]
+    languages: tuple[str, ...]
+
+    @property
+    def ok(self) -> bool:
+        """No check failed, and the HDL was checked in at least one language."""
+        return bool(self.languages) and all(check.status != "failed" for check in self.checks)
+
+    def __bool__(self) -> bool:
+        return self.ok
+
+    def __str__(self) -> str:
+        lines = [
+            f"{check.status:<8} {check.name}: " + check.detail.replace("\n", "\n" + " " * 9)
+            for check in self.checks
+        ]
+        if any(check.status == "failed" for check in self.checks):
+            verdict = "FAILED"
+        elif not self.languages:
+            verdict = "NOT VERIFIED: no simulator was found, so no HDL was checked"
+        elif len(self.languages) == 1:
+            other = "VHDL" if self.languages == ("Verilog",) else "Verilog"
+            verdict = f"The {self.languages[0]} agrees with the model; the {other} was not checked"
+        else:
+            verdict = "The Verilog and the VHDL agree with the model"
+        return "\n".join([*lines, verdict])
+
+
+def verify(directory: StrPath, *, formal: bool = False) -> Verification:
+    """Check the HDL files in the folder of a build against the model of its `design.json`.
+
+    Each of Icarus Verilog, Verilator and GHDL that is found runs them, with expected values that
+    are computed anew. With `formal`, the VHDL must also be proved equal to the Verilog, which
+    needs GHDL and the `formal` extra. Nothing in the folder is changed.
+    """
+    design = load_build(directory)
+    name = design.name
+    sources = {"Verilog": [f"{name}.v"], "VHDL": [f"{name}_pkg.vhd", f"{name}.vhd"]}
+    fresh = testbench_files(design, standard_vectors(design))
+    wanted = [*sources["Verilog"], *sources["VHDL"], *fresh]
+    paths = {file: Path(directory, file) for file in wanted}
+    found = {file: path.read_bytes() for file, path in paths.items() if path.is_file()}
+
+    checks = []
+    if missing := [file for files in sources.values() for file in files if file not in found]:
+        checks.append(Check("files", "failed", f"{', '.join(missing)} missing; build again"))
+    passed: dict[str, list[bool]] = {"Verilog": [], "VHDL": []}
+    for key, simulator in SIMULATORS.items():
+        if found.keys() >= set(sources[simulator.language]):
+            checks.append(check := _simulate(design, key, found, fresh))
+            if check.status != "not run":
+                passed[simulator.language].append(check.status == "passed")
+    languages = [language for language, results in passed.items() if results and all(results)]
+    checks += _check_testbenches(name, found, fresh)
+    if formal and not missing:
+        checks.append(check := _prove(name, found))
+        if check.status == "passed" and languages:
+            languages = [language for language, results in passed.items() if all(results)]
+    return Verification(tuple(checks), tuple(languages))
+
+
+def _attempt(name: str, needed: tuple[str, ...], run: Callable[[], str]) -> Check:
+    if reason := programs.why_missing(*needed):
+        return Check(name, "not run", reason)
+    _log.info("checking %s", name)
+    try:
+        return Check(name, "passed", run())
+    except programs.ToolError as error:
+        verdict = re.search(r"FAIL: (.*)", error.log)
+        return Check(name, "failed", verdict[1] if verdict else str(error))
+
+
+def _play(simulator: str, name: str, files: Mapping[str, str | bytes]) -> str:
+    return re.findall(r"PASS: (\d+ samples)", run_testbench(simulator, name, files))[-1]
+
+
+def _simulate(design: Design, key: str, found: _Files, fresh: Mapping[str, str]) -> Check:
+    def run() -> str:
+        bench = fresh
+        if key == "verilator":
+            bench = testbench_files(design, standard_vectors(design, thorough=True))
+        return _play(key, design.name, {**found, **bench}) + " equal to the model's"
+
+    simulator = SIMULATORS[key]
+    title = f"{simulator.language} in {simulator.title}"
+    if key == "verilator" and programs.find("verilator"):
+        version = programs.run(["verilator", "--version"], cwd=".", timeout_s=TIMEOUT_S)
+        if old := re.match(r"Verilator [1-4]\.\d+", version):
+            return Check(title, "not run", f"{old[0]} cannot run a testbench; install version 5")
+    return _attempt(title, simulator.programs, run)
+
+
+def _check_testbenches(name: str, found: _Files, fresh: Mapping[str, str]) -> Iterator[Check]:
+    """The folder's own testbenches need a run only where they are not those that just ran."""
+    title = "the folder's testbenches"
+    if missing := [file for file in fresh if file not in found]:
+        yield Check(title, "not run", f"{', '.join(missing)} missing")
+    elif all(
+        found[file].splitlines() == text.encode().splitlines() for file, text in fresh.items()
+    ):
+        yield Check(title, "passed", "they and their vectors equal fresh ones")
+    else:
+        for key in ("icarus", "ghdl"):
+            simulator, run = SIMULATORS[key], partial(_play, key, name, found)
+            yield _attempt(f"{title} in {simulator.title}", simulator.programs, run)
+
+
+def _prove(name: str, found: _Files) -> Check:
+    def run() -> str:
+        registers = equivalence.prove_equal(name, found)
+        return f"proved for all inputs and all time, with {registers} registers compared"
+
+    check = _attempt("VHDL equals Verilog", equivalence.PROGRAMS, run)
+    # The proof was asked for, so it is no success to go without it.
+    return Check(check.name, "failed", check.detail) if check.status == "not run" else check
