@@ -13,7 +13,7 @@ from importlib import import_module
 from typing import Any, NoReturn
 
 from .commands import COMMANDS
-from .flags import flags_by_argument, with_flags
+from .flags import flags_by_argument, ignore_case_of_choices, with_flags
 
 _EXIT_FAILED = 1
 _EXIT_USAGE = 2
@@ -58,6 +58,7 @@ def _parser(argv: Sequence[str]) -> argparse.ArgumentParser:
             module = import_module(f"{__package__}.commands.{name}{suffix}")
             command.epilog = f"example:\n  {module.EXAMPLE}"
             module.add_arguments(command)
+            ignore_case_of_choices(command)
             command.add_argument("--json", action="store_true", help="print one JSON object")
             command.set_defaults(run=module.run)
     return parser

@@ -6,6 +6,7 @@ The library writes an argument in backticks, with or without a value: `output_bi
 
 import argparse
 import re
+from functools import partial
 
 #: Arguments whose option is stored under another name.
 _OPTION_OF_ARGUMENT = {
@@ -31,6 +32,18 @@ def flags_by_argument(parser: argparse.ArgumentParser) -> dict[str, str]:
         if option in flags:
             flags.setdefault(argument, flags[option])
     return flags
+
+
+def ignore_case_of_choices(parser: argparse.ArgumentParser) -> None:
+    """Let every option with a list of choices take them in any case: `--dither TPDF`."""
+    for action in parser._actions:  # noqa: SLF001
+        if action.choices and action.type is None:
+            spellings = {choice.lower(): choice for choice in action.choices}
+            action.type = partial(_as_choice, spellings)
+
+
+def _as_choice(spellings: dict[str, str], text: str) -> str:
+    return spellings.get(text.lower(), text)
 
 
 def with_flags(message: str, flags: dict[str, str]) -> str:

@@ -49,6 +49,10 @@ def _level(text: str) -> float:
         raise argparse.ArgumentTypeError(f"write it like 0.5 or -6dB, not {text!r}") from None
 
 
+def _preset_name(text: str) -> str:
+    return text.lower().replace("-", "").replace("_", "")
+
+
 def add_band_arguments(group: "argparse._ActionsContainer") -> None:
     """The flags that say where the noise matters."""
     add = group.add_argument
@@ -56,8 +60,8 @@ def add_band_arguments(group: "argparse._ActionsContainer") -> None:
         "--band",
         action="append",
         metavar="B",
-        help="HIGH or LOW:HIGH, as a share of Nyquist or in Hz (20kHz); repeat it for several "
-        "bands, and append @DB to give one its own depth",
+        help="HIGH or LOW:HIGH, as a share of Nyquist (0.25, 25%%) or in Hz (20kHz); repeat it "
+        "for several bands, and append @DB to give one its own depth",
     )
     add("--osr", type=float, metavar="R", help="oversampling ratio: the same as --band 1/R")
     add("--sample-rate", type=_hertz, metavar="HZ", help="for bands in Hz, and for a weighting")
@@ -67,7 +71,12 @@ def add_band_arguments(group: "argparse._ActionsContainer") -> None:
 def add_spec_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("specification")
     add = group.add_argument
-    add("--preset", metavar="NAME", help="paper4, paper8 or paper10; other flags override it")
+    add(
+        "--preset",
+        type=_preset_name,
+        metavar="NAME",
+        help="paper4, paper8 or paper10; other flags override it",
+    )
     add("--order", type=int, metavar="N", help="1 to 24, or to 128 with --fir (default: choose)")
     add_band_arguments(group)
     add("--suppression", type=_decibels, metavar="DB", help="find the least gain at this depth")

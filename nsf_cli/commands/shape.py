@@ -25,6 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="DB",
         help="the default design's total noise gain (default: 18, and less below 10 bits)",
     )
+    add("--dither", choices=("none", "rpdf", "tpdf"), help="default: the design's, or tpdf")
     add("--force", action="store_true", help="replace a file that nsf did not write")
 
 
@@ -39,6 +40,7 @@ def run(args: argparse.Namespace) -> Result:
         output_bits=remembered_bits if args.output_bits is None else args.output_bits,
         design=design,
         max_gain_db=args.max_gain,
+        dither=args.dither,
         force=args.force,
     )
     data = {

@@ -65,6 +65,7 @@ def shape_audio(
     output_bits: int | None = None,
     design: Design | NTF | None = None,
     max_gain_db: float | None = None,
+    dither: str | None = None,
     force: bool = False,
 ) -> ShapedAudio:
     """Requantize an audio file into a WAV or FLAC file with the bit-true model, in flat memory.
@@ -77,6 +78,11 @@ def shape_audio(
     bits = _output_bits(design, output_bits)
     if design is not None and max_gain_db is not None:
         raise NSFError("--max-gain is for the default design; leave one of the two out")
+    if isinstance(design, Design) and dither not in (None, design.dither):
+        raise NSFError(
+            f"the design's dither is {design.dither}, not {dither}; leave out `dither`, "
+            "or build the design again with that dither"
+        )
     with reading(source) as reader:
         if destination.exists() and destination.samefile(source):
             raise NSFError(f"{destination} is the input itself; choose another name for the output")
@@ -84,7 +90,7 @@ def shape_audio(
         container(destination, bits, file)
         check_replaceable(destination, force=force)
         if not isinstance(design, Design):
-            design = _design_for(reader, design, bits, max_gain_db)
+            design = _design_for(reader, design, bits, max_gain_db, dither or "tpdf")
         reader.check_fit(design)
 
         models = [
@@ -130,7 +136,9 @@ def _output_bits(design: Design | NTF | None, bits: int | None) -> int:
     return bits
 
 
-def _design_for(reader: Reader, ntf: NTF | None, bits: int, max_gain_db: float | None) -> Design:
+def _design_for(
+    reader: Reader, ntf: NTF | None, bits: int, max_gain_db: float | None, dither: str
+) -> Design:
     input_bits, rate = reader.bits or WORD_BITS, reader.file.samplerate
     if bits >= input_bits:
         raise NSFError(
@@ -141,7 +149,7 @@ def _design_for(reader: Reader, ntf: NTF | None, bits: int, max_gain_db: float |
         quantize,
         input_bits=input_bits,
         output_bits=bits,
-        dither="tpdf",
+        dither=dither,
         effort=0,
         allow_clipping=True,
     )

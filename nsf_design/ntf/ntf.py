@@ -2,7 +2,7 @@
 
 import warnings
 from functools import cached_property
-from typing import Any, NoReturn, Self
+from typing import Any, NoReturn, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -21,6 +21,10 @@ _LARGEST_VALUE = 1e40
 _SMALLEST_VALUE = 1e-150
 #: Rounded printouts put zeros of the unit circle just outside it; that is not worth a warning.
 _HARMLESS_WASTE_DB = 0.1
+#: A section this close to instability has its pole on the unit circle, but for rounding.
+_STABILITY_MARGIN = 1e-13
+
+_AnyNTF = TypeVar("_AnyNTF", bound="NTF")
 
 
 def _frozen(values: ArrayLike) -> NDArray:
@@ -62,10 +66,10 @@ def _check_order(order: int, is_fir: bool) -> None:
 def _check_monic(gain: float) -> None:
     if abs(gain - 1) > _MONIC_TOLERANCE:
         way_out = (
-            "if this is a feedback filter G, the NTF is 1 - G (--convention feedback)"
+            'if this is a feedback filter G, the NTF is 1 - G (`convention="feedback"`)'
             if gain == 0
             else f"divide the numerator by {gain:.10g}, or if these are feedback taps, "
-            "the NTF is 1 - Σ cₖz⁻ᵏ (--convention feedback)"
+            'the NTF is 1 - Σ cₖz⁻ᵏ (`convention="feedback"`)'
         )
         raise NSFError(
             f"the NTF is not monic: its impulse response starts with {gain:.10g}, and a loop "
@@ -90,6 +94,23 @@ def _conjugate_roots(name: str, values: Any) -> NDArray:
             "a real filter has both of each pair"
         )
     return roots
+
+
+def _unstable(radius: float) -> NSFError:
+    return NSFError(
+        f"the NTF is unstable: it has a pole at radius {radius:.6g}, and all must lie inside 1; "
+        "check that b and a are not swapped, the signs of a, and that no digits were cut off"
+    )
+
+
+def _has_root_on_circle(polynomial: NDArray, roots: NDArray) -> bool:
+    """Whether the polynomial vanishes on the unit circle, within its coefficients' rounding.
+
+    A root finder can place such a root well inside the circle if other roots crowd around it.
+    """
+    nearest_points = np.exp(1j * np.angle(roots))
+    rounding = 2 * np.finfo(float).eps * abs(polynomial).sum()
+    return bool(abs(np.polyval(polynomial, nearest_points)).min() <= rounding)
 
 
 def wasted_db(zeros: NDArray) -> float:
@@ -141,22 +162,25 @@ class NTF:
         if self.order == 0:
             raise NSFError("the NTF is the constant 1, which shapes nothing; give order 1 or more")
         a1, a2 = sos[:, 4], sos[:, 5]
-        if not np.all((a2 < 1) & (abs(a1) < 1 + a2)):
-            raise NSFError(
-                f"the NTF is unstable: it has a pole at radius {abs(self.poles).max():.6g}, and "
-                "all must lie inside 1; check that b and a are not swapped, the signs of a, "
-                "and that no digits were cut off"
-            )
+        if np.minimum(1 - a2, 1 + a2 - abs(a1)).min() <= _STABILITY_MARGIN:  # Jury's test.
+            raise _unstable(abs(self.poles).max())
 
     @classmethod
-    def _from_polynomials(cls, b: NDArray, a: NDArray, spec: Spec | None) -> Self:
-        """For polynomials that are known to be monic; it does not warn."""
+    def from_monic(cls, b: NDArray, a: NDArray, spec: Spec | None) -> Self:
+        # For nsf's own packages, and not promised: both polynomials start with 1; nothing warns.
         b, a = np.trim_zeros(b, "b"), np.trim_zeros(a, "b")
         _check_order(max(len(b), len(a)) - 1, is_fir=len(a) == 1)
         ntf = object.__new__(cls)
         sos = factors.to_sos(factors.from_polynomial(b), factors.from_polynomial(a))
         ntf._set(sos, b, a, spec)
+        if _has_root_on_circle(a, ntf.poles):
+            raise _unstable(1.0)
         return ntf
+
+    _from_polynomials = from_monic
+
+    def _flagged(self) -> Self:
+        return warn_unless_minimum_phase(self)
 
     @classmethod
     def from_ba(cls, b: ArrayLike, a: ArrayLike = 1.0, *, spec: Spec | None = None) -> Self:
@@ -165,7 +189,7 @@ class NTF:
         if not len(b) or not len(a) or abs(a[0]) < 1 / _LARGEST_VALUE:
             raise NSFError("b and a each need a coefficient, and a must not start with 0")
         _check_monic(b[0] / a[0])
-        return cls._from_polynomials(b / b[0], a / a[0], spec)._flagged()
+        return warn_unless_minimum_phase(cls.from_monic(b / b[0], a / a[0], spec))
 
     @classmethod
     def from_zpk(
@@ -181,12 +205,12 @@ class NTF:
             factors.from_roots(_conjugate_roots(name, r[r != 0]))
             for name, r in zip(("zeros", "poles"), roots, strict=True)
         )
-        return cls(factors.to_sos(numerator, denominator), spec=spec)._flagged()
+        return warn_unless_minimum_phase(cls(factors.to_sos(numerator, denominator), spec=spec))
 
     @classmethod
     def from_sos(cls, sos: ArrayLike, *, spec: Spec | None = None) -> Self:
         """From SciPy's or MATLAB's second-order sections, whose gains must multiply to 1."""
-        return cls(sos, spec=spec)._flagged()
+        return warn_unless_minimum_phase(cls(sos, spec=spec))
 
     @classmethod
     def from_lti(cls, system: Any, *, spec: Spec | None = None) -> Self:
@@ -203,29 +227,6 @@ class NTF:
         system = system.to_tf()
         b, a = _vector("the numerator", system.num), _vector("the denominator", system.den)
         return cls.from_ba(np.r_[np.zeros(max(len(a) - len(b), 0)), b], a, spec=spec)
-
-    def _flagged(self) -> Self:
-        waste_db = wasted_db(self.zeros)
-        if waste_db > _HARMLESS_WASTE_DB:
-            # With the sign of the feedback reversed, the NTF reads 2 - H in place of H.
-            a, b = (np.pad(p, (0, self.order + 1 - len(p))) for p in (self.a, self.b))
-            if wasted_db(np.roots(2 * a - b)) <= _HARMLESS_WASTE_DB:
-                cause = (
-                    "the likely cause is the sign convention, as it is minimum phase with its "
-                    "feedback taps negated (the NTF is 1 - Σ cₖz⁻ᵏ)"
-                )
-            else:
-                cause = (
-                    "the likely cause is a mistyped, rounded or reordered coefficient; mirror "
-                    "those zeros to 1/z for the same shape with less noise"
-                )
-            warnings.warn(
-                f"the NTF is not minimum phase: zeros out to radius {abs(self.zeros).max():.4g} "
-                f"add {waste_db:.2f} dB of noise at every frequency; {cause}",
-                NSFWarning,
-                stacklevel=3,
-            )
-        return self
 
     @property
     def order(self) -> int:
@@ -306,6 +307,32 @@ class NTF:
 
     def __repr__(self) -> str:
         return f"<NTF: {'FIR' if self.is_fir else 'IIR'} of order {self.order}>"
+
+
+def warn_unless_minimum_phase(ntf: _AnyNTF) -> _AnyNTF:
+    """Warn of zeros outside the unit circle, with their cost and likely cause; return `ntf`."""
+    waste_db = wasted_db(ntf.zeros)
+    if waste_db <= _HARMLESS_WASTE_DB:
+        return ntf
+    # With the sign of the feedback reversed, the NTF reads 2 - H in place of H.
+    a, b = (np.pad(p, (0, ntf.order + 1 - len(p))) for p in (ntf.a, ntf.b))
+    if wasted_db(np.roots(2 * a - b)) <= _HARMLESS_WASTE_DB:
+        cause = (
+            "the likely cause is the sign convention, as it is minimum phase with its "
+            "feedback taps negated (the NTF is 1 - Σ cₖz⁻ᵏ)"
+        )
+    else:
+        cause = (
+            "the likely cause is a mistyped, rounded or reordered coefficient; mirror "
+            "those zeros to 1/z for the same shape with less noise"
+        )
+    warnings.warn(
+        f"the NTF is not minimum phase: zeros out to radius {abs(ntf.zeros).max():.4g} "
+        f"add {waste_db:.2f} dB of noise at every frequency; {cause}",
+        NSFWarning,
+        stacklevel=3,
+    )
+    return ntf
 
 
 def _same_polynomial(polynomial: NDArray, rows: NDArray) -> bool:

@@ -16,6 +16,7 @@ MIN_WIDTH = 1e-5
 
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?"
 _FREQUENCY = re.compile(rf"({_NUMBER})(?:/({_NUMBER}))?(k?hz|mhz|ghz|k)?")
+_PERCENTAGE = re.compile(rf"({_NUMBER})%")
 _HZ = {"hz": 1.0, "k": 1e3, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
 
 
@@ -63,16 +64,26 @@ def split_frequency(text: str) -> tuple[float, float | None]:
     return float(match[1]) / float(match[2] or 1), _HZ.get(match[3])
 
 
+def _edge(text: str) -> tuple[float, float | None]:
+    """A band edge, which unlike a sample rate can also be a percentage of Nyquist."""
+    if percentage := _PERCENTAGE.fullmatch("".join(text.lower().split())):
+        return float(percentage[1]) / 100, None
+    return split_frequency(text)
+
+
 def _parse(text: str, sample_rate_hz: float | None) -> Band:
     edges, has_depth, depth = text.partition("@")
-    parts = [split_frequency(part) for part in edges.split(":")]
+    parts = [_edge(part) for part in edges.split(":")]
+    if "%" in edges and not all("%" in part or part.strip() == "0" for part in edges.split(":")):
+        raise NSFError(f"band {text} is ambiguous; give each edge its unit, as in 10%:25%")
     if len(parts) > 2:
         raise NSFError(f"cannot read band {text!r}; write HIGH, LOW:HIGH or LOW:HIGH@DB")
     (low, low_unit), (high, high_unit) = [(0.0, None), *parts][-2:]
     if low_unit or high_unit:
         if sample_rate_hz is None:
-            raise NSFError(f"band {text} is in Hz, so it needs the sample rate (--sample-rate)")
-        if not high_unit or (low and not low_unit and high_unit != 1):
+            raise NSFError(f"band {text} is in Hz, so it needs the sample rate (`sample_rate_hz`)")
+        low_lacks_unit = low and not low_unit and high_unit != 1
+        if not high_unit or low_lacks_unit:
             raise NSFError(f"band {text} is ambiguous; give each edge its unit, as in 20Hz:20kHz")
         nyquist = sample_rate_hz / 2
         low, high = low * (low_unit or 1) / nyquist, high * high_unit / nyquist

@@ -126,11 +126,11 @@ class Spec:
         if self.weighting is None:
             return
         if self.sample_rate_hz is None:
-            raise NSFError("a weighting needs the sample rate (--sample-rate)")
+            raise NSFError("a weighting needs the sample rate (`sample_rate_hz`)")
         if any(depth is not None for depth in (self.suppression_db, *self.depths_db)):
             raise NSFError(
                 "a weighting decides the depth at each frequency; leave out the suppression, "
-                "and limit the total noise with --max-gain"
+                "and limit the total noise with `max_gain_db`"
             )
 
     @property
@@ -162,14 +162,16 @@ class Spec:
 
     @classmethod
     def from_json(cls, data: Any) -> Self:
-        data = json_object("the specification", data, [field.name for field in fields(cls)])
-        if not isinstance(data["bands"], list):
-            raise NSFError(f"the specification's bands must be a list, not {data['bands']!r}")
+        # Every field is optional, so that a file stays valid when `Spec` gains a field.
+        data = json_object("the specification", data, (), [field.name for field in fields(cls)])
+        bands = data.get("bands", [])
+        if not isinstance(bands, list):
+            raise NSFError(f"the specification's bands must be a list, not {bands!r}")
         data["bands"] = [
-            Band(**json_object("a band", band, ("low", "high", "suppression_db")))
-            for band in data["bands"]
+            Band(**json_object("a band", band, ("low", "high"), ("suppression_db",)))
+            for band in bands
         ]
-        if isinstance(data["weighting"], dict):
+        if isinstance(data.get("weighting"), dict):
             curve = json_object("the weighting", data["weighting"], ("frequencies_hz", "gains_db"))
             data["weighting"] = Weighting(**curve)
         return cls(**data)
@@ -182,7 +184,8 @@ def _checked_order(order: Any, fir: bool) -> int | None:
         raise NSFError(f"the order must be a whole number, not {order!r}")
     if fir:
         return int(number("the order", order, 1, MAX_FIR_ORDER))
-    return int(number("the order", order, 1, MAX_IIR_ORDER, f" (to {MAX_FIR_ORDER} with --fir)"))
+    hint = f" (to {MAX_FIR_ORDER} with `fir=True`)"
+    return int(number("the order", order, 1, MAX_IIR_ORDER, hint))
 
 
 def _checked_weighting(weighting: Any) -> str | Weighting | None:

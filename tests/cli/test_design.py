@@ -20,6 +20,7 @@ def test_a_preset_is_saved_with_its_widths(capsys, tmp_path):
     ("flags", "fields"),
     [
         ("--preset paper4 --order 2 --osr 16", {"order": 2, "bands": (Band(0, 1 / 16),)}),
+        ("--preset Paper4 --band 10% --objective POWER", {"objective": "power", "order": 4}),
         ("--preset paper4 --max-gain 6dB", {"suppression_db": None, "max_gain_db": 6}),
         ("--order 4 --band 6kHz@12 --sample-rate 48k --fir", {"bands": (Band(0, 0.25, 12),)}),
     ],

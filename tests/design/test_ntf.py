@@ -136,3 +136,18 @@ def test_an_analysis_prints_what_it_has():
     assert "bound" not in str(bare)
     assert bare.to_json()["suppression_db"] is None
     assert "-14.23 dB" in str(weighted)
+
+
+@pytest.mark.parametrize("others", [[1], [1, -0.5], [1, -1.8, 0.85], np.poly([0.9] * 6)])
+def test_a_pole_on_the_unit_circle_is_refused_whichever_way_it_rounds(others):
+    for c in np.arange(-19, 20) / 10:
+        with pytest.raises(NSFError, match="unstable"):
+            NTF.from_ba([1, -1], np.convolve([1, c, 1], others))
+        pole = np.exp(1j * np.arccos(c / 2))
+        with pytest.raises(NSFError, match="unstable"):
+            NTF.from_zpk([1], [pole, pole.conjugate()])
+    assert NTF.from_ba([1, -1], [1, -1.9, 1 - 1e-9]).order == 2
+
+
+def test_equal_filters_hash_alike():
+    assert len({NTF.from_ba([1, -2, 1]), NTF.from_zpk([1, 1], []), NTF.from_ba([1, -1])}) == 2

@@ -20,6 +20,8 @@ RICH = Spec(order=3, bands=[(0.1, 0.2), (0.5, 1)], weighting=CURVE, sample_rate_
         ((0.2, 0.4), [Band(0.2, 0.4)]),
         (np.array([[0.2, 0.4]]), [Band(0.2, 0.4)]),
         ("1/64", [Band(0, 1 / 64)]),
+        ("25%", [Band(0, 0.25)]),
+        ("10 %:25%@30", [Band(0.1, 0.25, 30)]),
         ("20 kHz", [Band(0, 0.5)]),
         ("0:20kHz", [Band(0, 0.5)]),
         ("400Hz:4e4Hz", [Band(0.01, 1)]),
@@ -34,7 +36,7 @@ def test_ways_to_write_bands(bands, expected):
     ("fields", "cause"),
     [
         ({"order": 0}, "from 1 to 24"),
-        ({"order": 25}, "128 with --fir"),
+        ({"order": 25}, "128 with `fir=True`"),
         ({"order": 129, "fir": True}, "from 1 to 128"),
         ({"order": 4.0}, "whole number"),
         ({"order": True}, "whole number"),
@@ -42,6 +44,8 @@ def test_ways_to_write_bands(bands, expected):
         ({"bands": "20kHz"}, "needs the sample rate"),
         ({"bands": "30kHz", "sample_rate_hz": 48e3}, "above 24000 Hz"),
         ({"bands": "2:20kHz", "sample_rate_hz": 48e3}, "ambiguous"),
+        ({"bands": "0.1:25%"}, "ambiguous"),
+        ({"bands": "1%:20kHz", "sample_rate_hz": 48e3}, "ambiguous"),
         ({"bands": "0.4:0.2"}, "empty"),
         ({"bands": "half"}, "cannot read"),
         ({"bands": "1/0"}, "cannot read"),
@@ -77,9 +81,13 @@ def test_damaged_json(key, damage):
     data = RICH.to_json()
     with pytest.raises(NSFError):
         Spec.from_json(data | {key: damage})
-    del data[key]
-    with pytest.raises(NSFError, match=key):
-        Spec.from_json(data)
+
+
+def test_a_file_from_before_a_field_existed_gets_its_default():
+    data = {"order": 4, "bands": [{"low": 0, "high": 0.25}], "suppression_db": 20}
+    assert Spec.from_json(data) == PRESETS["paper4"].spec
+    with pytest.raises(NSFError, match="unknown key 'depth'"):
+        Spec.from_json(data | {"depth": 3})
 
 
 def test_presets_cannot_be_changed():

@@ -212,7 +212,7 @@ class Taps:
         return np.eye(self.order + 1, self.order, -1)
 
     def to_ntf(self, spec: Spec) -> NTF:
-        return NTF._from_polynomials(np.r_[1.0, self.taps], np.ones(1), spec)
+        return NTF.from_monic(np.r_[1.0, self.taps], np.ones(1), spec)
 
 
 Form = Factored | Taps
