@@ -1,4 +1,4 @@
-"""`nsf synth`: area and clock rate of a build."""
+"""`nsf synth`: area, clock rate and sample rate of a build."""
 
 import argparse
 from pathlib import Path
@@ -30,6 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     routing.add_argument("--no-route", action="store_true", help="measure only the area")
     parser.add_argument(
         "--timeout",
+        dest="timeout_s",
         metavar="SECONDS",
         type=float,
         default=600,
@@ -55,7 +56,7 @@ def run(args: argparse.Namespace) -> Result:
         args.source,
         target=args.target,
         seeds=() if args.no_route else args.seeds,
-        timeout_s=args.timeout,
+        timeout_s=args.timeout_s,
         log_directory=args.logs,
     )
     if is_build:
