@@ -88,14 +88,14 @@ def _check_files(args: argparse.Namespace) -> list[Path]:
 
 def _stimulus(design: Design, args: argparse.Namespace, stack: ExitStack) -> Stimulus:
     if args.input:
-        if args.tone or args.level is not None:
+        if args.frequencies or args.level_dbfs is not None:
             raise NSFError(f"{args.input} is used as it is; leave out --tone and --level")
         return stack.enter_context(from_file(design, args.input, args.channel)).cut(args.samples)
     if args.channel is not None:
         raise NSFError("--channel chooses a channel of a file; give the file with --input")
-    name = args.stimulus or ("tones" if args.tone else "chirp")
+    name = args.stimulus or ("tones" if args.frequencies else "chirp")
     usual = _AMARANTH_SAMPLES if args.engine == "amaranth" else default_samples(design)
-    return generate(design, name, usual, args.samples, args.level, args.tone)
+    return generate(design, name, usual, args.samples, args.level_dbfs, args.frequencies)
 
 
 def _hardware(

@@ -2,6 +2,7 @@
 
 import argparse
 import logging
+import math
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -83,7 +84,7 @@ def run(args: argparse.Namespace) -> Result:
 
 
 def _check_against_model(core: "NoiseShaper") -> None:
-    """The end of the worst case, noise at the input limit, and overload."""
+    """Compare core and model on the end of the worst-case input, then on full-scale noise."""
     import numpy as np
 
     from nsf_design import Model, NSFError
@@ -104,11 +105,14 @@ def _check_against_model(core: "NoiseShaper") -> None:
 
 
 def _figures(ideal: "Analysis", quantized: "Analysis", measured: "Measurement") -> list[str]:
-    def figure(result: object, key: str, sign: int) -> str:
-        value = getattr(result, key, None)
-        return f"{'' if value is None else f'{sign * value:.2f}':>10}"
+    """The table that compares the float NTF, the CSD NTF and the simulation."""
 
-    lines = [f"{'dB':<24}{'float':>6}{'CSD':>10}{'chirp':>10}"]
+    def cell(result: object, key: str, sign: int) -> str:
+        value = getattr(result, key, None)
+        return "" if value is None else f"{sign * value:.2f}"
+
+    row = "{:<22}{:>8}{:>10}{:>10}".format
+    lines = [row("dB", "float", "CSD", "chirp")]
     for name, key, sign in [
         ("suppression", "suppression_db", 1),
         ("mean suppression", "in_band_power_db", -1),
@@ -118,24 +122,25 @@ def _figures(ideal: "Analysis", quantized: "Analysis", measured: "Measurement") 
         ("excess over the bound", "excess_db", 1),
     ]:
         if getattr(quantized, key) is not None:
-            cells = "".join(figure(result, key, sign) for result in (ideal, quantized, measured))
-            lines.append(f"{name:<24}{cells[4:]}".rstrip())
+            cells = [cell(result, key, sign) for result in (ideal, quantized, measured)]
+            lines.append(row(name, *cells).rstrip())
     return lines
 
 
 def _facts(design: "Design", core: "NoiseShaper") -> dict[str, str]:
-    import math
-
     def level(code: int | None) -> str:
         if code is None:
             return "none: even silence might clip"
         dbfs = 20 * math.log10(code / 2 ** (design.input_bits - 1)) if code else -math.inf
         return f"+/-{code} ({dbfs:z.2f} dBFS)"
 
-    parts = {"section": len(design.sections), "tap": len(design.taps)}
+    parts = [
+        f"1 {part}" if count == 1 else f"{count} {part}s"
+        for part, count in (("section", len(design.sections)), ("tap", len(design.taps)))
+        if count
+    ]
     facts = {
-        "realized as": " and ".join(f"{n} {part}{'s' * (n > 1)}" for part, n in parts.items() if n)
-        + f", of order {design.quantized.order}",
+        "realized as": f"{' and '.join(parts)}, of order {design.quantized.order}",
         "adders": f"{core.adders}, for {design.nonzero_digits} non-zero CSD digits",
         "latency": f"{core.latency} clocks, one sample a clock",
         "input that never clips": level(design.guarantees.input_limit),

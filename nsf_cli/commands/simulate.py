@@ -11,6 +11,11 @@ EXAMPLE = "nsf simulate out --stimulus tones --engine verilator --plot spectrum.
 STIMULI = ("chirp", "tones", "dc", "noise", "silence", "worst-case")
 
 
+def _stimulus(text: str) -> str:
+    name = text.lower()
+    return "tones" if name in ("sine", "tone") else name
+
+
 def _dbfs(text: str) -> float:
     try:
         return float(text.lower().removesuffix("fs").removesuffix("db"))
@@ -21,14 +26,28 @@ def _dbfs(text: str) -> float:
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("simulation")
     source = group.add_mutually_exclusive_group()
-    source.add_argument("--stimulus", choices=STIMULI, help="default: chirp, or tones with --tone")
+    source.add_argument(
+        "--stimulus", type=_stimulus, choices=STIMULI, help="default: chirp, or tones with --tone"
+    )
     source.add_argument(
         "--input", type=Path, metavar="FILE", help="your own samples: text, CSV, .npy, WAV or FLAC"
     )
     add = group.add_argument
     add("--channel", type=int, metavar="N", help="the file's channel or column, from 1")
-    add("--tone", action="append", metavar="F", help="a share of Nyquist, or Hz (1kHz); repeat it")
-    add("--level", type=_dbfs, metavar="DBFS", help="the peak (default: the input limit)")
+    add(
+        "--tone",
+        dest="frequencies",
+        action="append",
+        metavar="F",
+        help="a share of Nyquist, or Hz (1kHz); repeat it",
+    )
+    add(
+        "--level",
+        dest="level_dbfs",
+        type=_dbfs,
+        metavar="DBFS",
+        help="the peak (default: the input limit)",
+    )
     add("--samples", type=float, metavar="N", help="default: 2^21 or more; 2^13 with amaranth")
     add(
         "--engine",

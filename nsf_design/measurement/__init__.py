@@ -1,4 +1,4 @@
-"""Stimulus → engine → spectrum of the error → figures."""
+"""Running a stimulus through a design, and measuring the spectrum of its error."""
 
 from .measure import measure
 from .result import Measurement

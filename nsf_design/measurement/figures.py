@@ -13,35 +13,36 @@ from .stimuli import bands_of
 
 #: The peak gain is read from this many equal parts of the spectrum.
 _PEAK_PARTS = 16
-#: So many standard deviations of the main lobe, to either side, hold all of a line's power.
+#: A line's power is summed over this many standard deviations of the main lobe, to either side.
 _LINE_SPREADS = 3.5
 
 
 def decibels(power: float) -> float:
+    """A power ratio in dB."""
     return 10 * math.log10(power) if power > 0 else -math.inf
 
 
 def figures(
     design: Design, window: Window, error: Welch, signal: Welch, tones: Sequence[float]
 ) -> dict[str, Any]:
-    """Both spectra are in output steps squared."""
+    """The spectral fields of a `Measurement`. Both spectra are in output steps squared."""
     spec = design.ntf.spec
     noise, relative = error.power, error.power / design._dither.error_power
     bands = [window.shares(band) for band in bands_of(spec)]
     inside = np.sum(bands, axis=0)
-    powers = tuple(decibels(np.average(relative, weights=band)) for band in bands)
+    is_weighted = spec is not None and spec.weighting is not None
 
     # Weighted noise counts as the white noise that would weigh the same.
-    weights = inside * spec.weight(window.frequencies) if spec and spec.weighting else inside
+    weights = inside * spec.weight(window.frequencies) if spec and is_weighted else inside
     noise_power = np.average(noise, weights=weights) * inside.sum()
     signal_power = inside @ signal.power
-    full_scale_power = 4.0**design.output_bits / 8
+    full_scale_power = (2.0 ** (design.output_bits - 1)) ** 2 / 2  # Of a sine.
     spur = _strongest_line(window, noise * inside, avoid=tones)
     result: dict[str, Any] = {
         "peak_gain_db": decibels(_peak(relative, window, design)),
         "uncertainty_db": max(
             _scatter_db(band * relative, error.effective_samples)
-            for band in ([weights] if spec and spec.weighting else bands)
+            for band in ([weights] if is_weighted else bands)
         ),
         "effective_bits": design.output_bits - decibels(12 * noise_power) / decibels(4),
         "spur_dbfs": decibels(spur / full_scale_power),
@@ -52,16 +53,19 @@ def figures(
             carrier = _strongest_line(window, signal.power * 2 / window.length, avoid=())
             result["sfdr_db"] = decibels(carrier) - decibels(spur)
     if spec and spec.bands:
-        result["band_power_db"] = powers
+        result["band_power_db"] = tuple(decibels(np.average(relative, weights=b)) for b in bands)
         result["in_band_power_db"] = decibels(np.average(relative, weights=inside))
-    if spec and spec.weighting:
+    if is_weighted:
         result["weighted_noise_db"] = decibels(np.average(relative, weights=weights))
     return result
 
 
 def _peak(power: NDArray, window: Window, design: Design) -> float:
-    """The largest bin is just the luckiest. So scale the NTF's own peak in each part of the
-    spectrum by the measured power there, as a share of the expected power."""
+    """Estimate the top of the spectrum.
+
+    The largest bin would read high, as the bins scatter. Instead, the NTF's own peak in each part
+    of the spectrum is scaled by the ratio of measured to expected power in that part.
+    """
     gain = 10 ** (design.quantized.gain_db(window.frequencies) / 10)
     starts = np.arange(_PEAK_PARTS) * len(power) // _PEAK_PARTS
     expected = window.expected(design.quantized)
@@ -70,18 +74,19 @@ def _peak(power: NDArray, window: Window, design: Design) -> float:
 
 
 def _scatter_db(bin_powers: NDArray, samples: float) -> float:
-    """The standard deviation of the sum of these bins, for noise."""
+    """The standard deviation of the sum of these bins, if they hold noise."""
     if not bin_powers.any():
         return 0.0
-    independent = samples / 2 / len(bin_powers)  # Looks at each bin.
-    return decibels(1 + math.sqrt(np.sum(bin_powers**2) / independent) / bin_powers.sum())
+    averages = samples / 2 / len(bin_powers)  # Independent estimates of each bin.
+    return decibels(1 + math.sqrt(np.sum(bin_powers**2) / averages) / bin_powers.sum())
 
 
 def _strongest_line(window: Window, bin_powers: NDArray, avoid: Sequence[float]) -> float:
-    """The most power within one main lobe, away from the tones in `avoid`, and then from DC."""
+    """The most power within one main lobe. If `avoid` lists tones, they and DC are left out."""
     reach = math.ceil(_LINE_SPREADS * window.spread_bins)
     powers = bin_powers.copy()
-    for share in (0.0, *avoid) if avoid else ():
-        middle = round(share * window.length / 2)
-        powers[max(middle - reach, 0) : middle + reach + 1] = 0
+    if avoid:
+        for share in (0.0, *avoid):
+            middle = round(share * window.length / 2)
+            powers[max(middle - reach, 0) : middle + reach + 1] = 0
     return float(np.convolve(powers, np.ones(2 * reach + 1)).max())

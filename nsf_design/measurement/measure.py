@@ -14,26 +14,24 @@ from ..errors import NSFError, NSFWarning
 from ..model.kernel import Kernel
 from ..model.model import Model, Output
 from ..ntf import analyze
+from .doubts import doubt
 from .figures import decibels, figures
 from .result import Measurement
 from .spectrum import MIN_SEGMENT, Welch, choose_window
 from .stimuli import Stimulus, bands_of, from_array, generate
 
-#: Takes a block of input codes, and keeps its state for the next.
+#: An engine: it shapes a block of input codes, and keeps its state for the next block.
 Process = Callable[[NDArray[np.int64]], Output]
 
 #: Small enough for the segments of a block to stay in the processor's cache.
 BLOCK_SAMPLES = 1 << 15
-#: The default length times the narrowest band's width: the band's power then scatters by 0.015 dB.
+#: The default length is this over the narrowest band's width, for a scatter of 0.015 dB.
 _SAMPLES_IN_BAND = 1 << 18
-_DEFAULT_SAMPLES = (1 << 21, 1 << 24)
+_MIN_DEFAULT_SAMPLES, _MAX_DEFAULT_SAMPLES = 1 << 21, 1 << 24
 #: The default for words so wide that the model cannot be compiled.
 _SLOW_SAMPLES = 1 << 18
-#: A window that misreads a band by more than the first gets a warning, and by more than the
-#: second gives no figures.
-_DOUBTFUL_DB, _USELESS_DB = 0.1, 1.0
-#: More than round-off can add.
-_NOT_WHITE_DB = 1.0
+#: A window that misreads a band by more than this gives no spectral figures.
+_USELESS_BIAS_DB = 1.0
 _PROGRESS_INTERVAL_S = 5
 
 
@@ -45,19 +43,48 @@ def measure(
     level_dbfs: float | None = None,
     frequencies: float | str | Sequence[float | str] | None = None,
 ) -> Measurement:
-    """Run a stimulus through the bit-true model, and measure the error. Memory stays flat.
+    """Run a stimulus through the bit-true model, and measure the error.
+
+    The run goes block by block, so its memory does not grow with its length.
 
     Parameters
     ----------
-    stimulus
-        ``"chirp"`` sweeps the bands; ``"tones"``, ``"dc"``, ``"noise"`` (white and uniform),
-        ``"silence"``, ``"worst-case"`` (:meth:`Design.worst_case`), or an array of input codes.
-    samples
-        The length. By default 2²¹, or up to 2²⁴ for narrow bands. It can cut an array short.
-    level_dbfs
-        The peak level. By default it is the input limit, so that nothing clips.
-    frequencies
-        Of the tones: shares of Nyquist, or texts such as ``"1kHz"``. By default, one in band.
+    design : Design
+        What to simulate.
+    stimulus : str or array of int
+        ``"chirp"`` sweeps the bands. The others are ``"tones"`` (or ``"sine"``), ``"dc"``,
+        ``"noise"`` (white and uniform), ``"silence"``, ``"worst-case"``
+        (:meth:`Design.worst_case`), and an array of input codes.
+    samples : int, optional
+        The length: by default 2²¹, or up to 2²⁴ for narrow bands. It can cut an array short.
+    level_dbfs : float, optional
+        The peak level in dBFS. By default, the design's input limit, so that nothing clips.
+    frequencies : float, str or a sequence of them, optional
+        The tones, as shares of Nyquist or as texts such as ``"1kHz"``. By default, one in band.
+
+    Returns
+    -------
+    Measurement
+        The figures and the spectrum, beside theory.
+
+    Raises
+    ------
+    NSFError
+        If the stimulus is unknown, an option does not apply to it, or a value is out of range.
+
+    Warns
+    -----
+    NSFWarning
+        If the run is too short to resolve the NTF, or if the noise misses theory.
+
+    Examples
+    --------
+    >>> from nsf_design import NTF, Spec, measure, quantize
+    >>> ntf = NTF.from_ba([1, -2, 1]).with_spec(Spec(bands=0.125))
+    >>> design = quantize(ntf, input_bits=16, output_bits=8, dither="tpdf")
+    >>> result = measure(design, "tones", frequencies=0.01, level_dbfs=-6, samples=50_000)
+    >>> round(result.mean_suppression_db), result.clipped
+    (23, 0)
     """
     check_quantized(design)
     if isinstance(stimulus, str):
@@ -67,31 +94,36 @@ def measure(
     elif level_dbfs is None and frequencies is None:
         source = from_array(design, stimulus).cut(samples)
     else:
-        raise NSFError("an array has its own level and frequencies; leave those options out")
+        raise NSFError(
+            "an array has its own level and frequencies; leave out `level_dbfs` and `frequencies`"
+        )
     return run(design, source, model_for(design, source.length).process)
 
 
 def model_for(design: Design, samples: int) -> Model:
-    """A model that knows how much is to come, so that it compiles at once if that pays."""
+    """A model for a run of this length. If the run is long, it is compiled from the start."""
     model = Model(design)
     model._count = samples
     return model
 
 
 def default_samples(design: Design) -> int:
+    """The length of a generated stimulus, unless the caller gives one."""
     if not Kernel(design).fits_int64:
         return _SLOW_SAMPLES
     narrowest = min(band.width for band in bands_of(design.ntf.spec))
-    return int(np.clip(1 << math.ceil(math.log2(_SAMPLES_IN_BAND / narrowest)), *_DEFAULT_SAMPLES))
+    wanted = 1 << math.ceil(math.log2(_SAMPLES_IN_BAND / narrowest))
+    return min(max(wanted, _MIN_DEFAULT_SAMPLES), _MAX_DEFAULT_SAMPLES)
 
 
 def error_steps(design: Design, codes: NDArray[np.int64], output: NDArray[np.int64]) -> NDArray:
     """The output minus the scaled input, in output steps."""
     gain, shift = design.gain, design._input_word.fraction_bits
     if design.offset_binary:
-        output = output - (1 << design.output_bits - 1)
-    # Words may be longer than a float, so the high bits cancel as integers.
-    if design.input_bits + gain.fraction_bits > 53 and (split := shift + gain.fraction_bits) < 63:
+        output = output - (1 << (design.output_bits - 1))
+    # A float holds 53 bits. For longer words, cancel the high bits as integers first.
+    split = shift + gain.fraction_bits
+    if design.input_bits + gain.fraction_bits > 53 and split < 63:
         high = codes >> split
         output = output - high * int(gain.value * 2**gain.fraction_bits)
         codes = codes - (high << split)
@@ -105,7 +137,7 @@ def run(
     *,
     block_samples: int = BLOCK_SAMPLES,
 ) -> Measurement:
-    """Measure any engine."""
+    """Measure an engine, which may be the model or a simulation of the hardware."""
     length, theory = stimulus.length, analyze(design.quantized)
     window, bias_db = choose_window(design.quantized, theory, length)
     error, signal = Welch(window), Welch(window, steady=stimulus.steady)
@@ -124,7 +156,7 @@ def run(
         energy += float(np.einsum("i,i", errors, errors))
         progress.advance(len(codes))
 
-    resolved = length >= MIN_SEGMENT and bias_db <= _USELESS_DB
+    resolved = length >= MIN_SEGMENT and bias_db <= _USELESS_BIAS_DB
     unshaped = design._dither.error_power
     with np.errstate(divide="ignore"):
         psd_db = 10 * np.log10(error.power / unshaped)
@@ -142,27 +174,10 @@ def run(
         theory_db=design.quantized.gain_db(window.frequencies),
         **(figures(design, window, error, signal, stimulus.tones) if resolved else {}),
     )
-    if stimulus.name != "worst-case" and (doubt := _doubt(result, bias_db)):
-        warnings.warn(doubt, NSFWarning, stacklevel=3)
+    # The worst case is short and far from white by design.
+    if stimulus.name != "worst-case" and (message := doubt(result, bias_db)):
+        warnings.warn(message, NSFWarning, stacklevel=3)
     return result
-
-
-def _doubt(result: Measurement, bias_db: float) -> str | None:
-    too_few = f"{result.samples} samples are too few to resolve this NTF, so the noise in band"
-    if result.uncertainty_db is None:
-        return f"{too_few} is not given; simulate more samples"
-    if bias_db > _DOUBTFUL_DB:
-        return f"{too_few} may read {bias_db:.1f} dB off; simulate more samples"
-    differences = np.subtract(result.band_power_db, result.theory.band_power_db)
-    excess_db = max(differences[np.isfinite(differences)], key=abs, default=0)
-    is_explained = result.clipped or result.design._dither
-    if abs(excess_db) > _NOT_WHITE_DB + 4 * result.uncertainty_db and not is_explained:
-        side = "above" if excess_db > 0 else "below"
-        return (
-            f"the noise in band is {abs(excess_db):.1f} dB {side} theory, which takes the "
-            "quantizer's error to be white; for this input only dither makes it so (--dither tpdf)"
-        )
-    return None
 
 
 class Progress:

@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 
 from ..design import Design
 from ..ntf import Analysis
+from ..plots.html import panel_html
+from .plot import plot_spectrum
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,26 +21,58 @@ _ARRAYS = ("frequencies", "psd_db", "theory_db")
 class Measurement:
     """The error of one simulation: the output, less the input times the design's gain.
 
-    Gains and powers are in dB over unshaped noise with the same dither, under the names that they
-    have in `theory`, the :class:`Analysis` of the quantized NTF. A figure is `None` where it does
-    not apply, or where the run was too short for it. Without bands, all frequencies are in band.
+    :func:`measure` returns it. Gains and powers are in dB over unshaped noise with the same dither.
+    A figure is `None` where it does not apply, or where the run was too short for it. Without
+    bands, all frequencies are in band. ``print`` gives a table, and Jupyter adds the plot.
 
-    level_dbfs, clipped, peak_error_steps
-        The largest input, the count of clamped samples, and the largest error in output steps.
-    in_band_power_db, band_power_db, weighted_noise_db
-        The mean noise over all bands, over each, and under the weighting.
-    uncertainty_db
-        The standard deviation of the least certain of those, from the length of the run.
-    peak_gain_db, noise_gain_db
-        The top of the spectrum, and its mean.
-    snr_db, effective_bits
-        Signal over error in band, and the width of an ideal full-band quantizer with that much
-        error. With a weighting, the error counts as the white noise that would weigh the same.
-    spur_dbfs, sfdr_db
-        The error's strongest line in band, against a full-scale sine; and the strongest tone
-        against that line. Where there is no spur, it is the noise within one line's width.
-    frequencies, psd_db, theory_db
-        The spectrum at shares of Nyquist, as measured and as the quantized NTF predicts it.
+    Attributes
+    ----------
+    design : Design
+        What was simulated.
+    theory : Analysis
+        What the quantized NTF predicts. Figures of the same name compare directly.
+    stimulus : str
+        The name of the stimulus.
+    samples : int
+        The length of the run.
+    level_dbfs : float
+        The largest input.
+    clipped : int
+        How many samples were clamped.
+    peak_error_steps : float
+        The largest error, in output steps.
+    in_band_power_db, weighted_noise_db : float or None
+        The mean noise over all bands, and under the specification's weighting.
+    band_power_db : tuple of float
+        The mean noise in each band.
+    uncertainty_db : float or None
+        The standard deviation of the least certain of those means, from the length of the run.
+    peak_gain_db : float or None
+        The top of the spectrum.
+    noise_gain_db : float
+        The mean of the whole spectrum.
+    snr_db : float or None
+        Signal over error in band. With a weighting, the error counts as the white noise that
+        would weigh the same.
+    effective_bits : float or None
+        The width of an ideal full-band quantizer with as much error as there is in band.
+    spur_dbfs : float or None
+        The error's strongest line in band, against a full-scale sine. Where there is no spur,
+        it is the noise within one line's width.
+    sfdr_db : float or None
+        The strongest tone against that line; only for the stimulus ``"tones"``.
+    frequencies : numpy.ndarray
+        The frequencies of the spectrum, as shares of Nyquist.
+    psd_db, theory_db : numpy.ndarray
+        The spectrum as measured, and as the quantized NTF predicts it.
+
+    Examples
+    --------
+    >>> from nsf_design import NTF, measure, quantize
+    >>> design = quantize(NTF.from_ba([1, -1]), input_bits=16, output_bits=8)
+    >>> result = measure(design, "noise", samples=20_000)
+    >>> round(result.noise_gain_db), round(result.theory.noise_gain_db)
+    (3, 3)
     """
 
     design: Design = field(repr=False)
@@ -72,43 +106,90 @@ class Measurement:
         return -max(self.band_power_db) if self.band_power_db else None
 
     def to_json(self, *, spectrum: bool = False) -> dict[str, Any]:
-        """Plain data, with the three arrays if `spectrum` is set. Infinities become `None`."""
+        """The figures as plain data for ``json.dumps``.
+
+        Parameters
+        ----------
+        spectrum : bool
+            Also include `frequencies`, `psd_db` and `theory_db`.
+
+        Returns
+        -------
+        dict
+            The attributes by name, without `design`. Infinities become `None`.
+
+        Examples
+        --------
+        >>> from nsf_design import NTF, measure, quantize
+        >>> design = quantize(NTF.from_ba([1, -1]), input_bits=16, output_bits=8)
+        >>> measure(design, "noise", samples=20_000).to_json()["samples"]
+        20000
+        """
         names = [item.name for item in fields(self) if item.repr] + ["mean_suppression_db"]
-        data = {name: _plain(getattr(self, name)) for name in [*names, *_ARRAYS * spectrum]}
+        if spectrum:
+            names += _ARRAYS
+        data = {name: _plain(getattr(self, name)) for name in names}
         return data | {"theory": self.theory.to_json()}
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the spectrum beside theory and plain rounding, on `ax` or on new axes."""
-        from ..plots import plot_spectrum
+        """Draw the spectrum beside theory and plain rounding.
 
-        return plot_spectrum(self, ax)
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, on a new pyplot figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+
+        Raises
+        ------
+        NSFError
+            If there is no spectrum, because the error is zero or the run too short.
+
+        Examples
+        --------
+        >>> from matplotlib.figure import Figure
+        >>> from nsf_design import NTF, measure, quantize
+        >>> design = quantize(NTF.from_ba([1, -1]), input_bits=16, output_bits=8)
+        >>> ax = measure(design, "noise", samples=20_000).plot(Figure().subplots())
+        >>> [line.get_label() for line in ax.lines]
+        ['simulated', 'theory', 'plain rounding']
+        """
+        return plot_spectrum(
+            self.design, self.theory, self.frequencies, self.psd_db, self.theory_db, ax
+        )
 
     def _repr_html_(self) -> str:
-        from ..plots.html import panel_html
-
         return panel_html(self._title(), self._rows(), {"The error's spectrum": self.plot})
 
     def _against_theory(self) -> dict[str, tuple[float, float]]:
+        """The measured and the predicted value of each figure that has both."""
         spec, theory = self.design.ntf.spec, self.theory
-        bands = zip(
-            spec.bands if spec else (), self.band_power_db, theory.band_power_db, strict=False
-        )
-        pairs = {f"mean noise in band {band}": (seen, due) for band, seen, due in bands}
-        optional = {
-            "weighted noise": (self.weighted_noise_db, theory.weighted_noise_db),
-            "peak gain": (self.peak_gain_db, theory.peak_gain_db),
-            "total noise gain": (self.noise_gain_db, theory.noise_gain_db),
+        bands = spec.bands if spec else ()
+        pairs = {
+            f"mean noise in band {band}": (measured, predicted)
+            for band, measured, predicted in zip(
+                bands, self.band_power_db, theory.band_power_db, strict=False
+            )
         }
-        return pairs | {
-            k: (a, b) for k, (a, b) in optional.items() if a is not None and b is not None
-        }
+        for name, measured_db, predicted_db in (
+            ("weighted noise", self.weighted_noise_db, theory.weighted_noise_db),
+            ("peak gain", self.peak_gain_db, theory.peak_gain_db),
+            ("total noise gain", self.noise_gain_db, theory.noise_gain_db),
+        ):
+            if measured_db is not None and predicted_db is not None:
+                pairs[name] = measured_db, predicted_db
+        return pairs
 
     def _rows(self) -> dict[str, str]:
         where = "in-band" if self.weighted_noise_db is None else "weighted"
         bound = self.design.guarantees.peak_error_steps
         rows = {
-            name: f"{seen:.2f} dB (theory {due:.2f})"
-            for name, (seen, due) in self._against_theory().items()
+            name: f"{measured:.2f} dB (theory {predicted:.2f})"
+            for name, (measured, predicted) in self._against_theory().items()
         }
         for name, value, text in (
             ("uncertainty in band", self.uncertainty_db, "±{:.2f} dB"),
@@ -135,6 +216,7 @@ class Measurement:
 
 
 def _plain(value: Any) -> Any:
+    """`value` in the types that strict JSON has."""
     if isinstance(value, tuple | np.ndarray):
         return [_plain(item) for item in value]
     if isinstance(value, float):

@@ -23,8 +23,9 @@ _MAX_SEGMENT = 1 << 20
 #: Segments start a quarter of their length apart, so that every sample counts almost alike.
 _OVERLAP = 4
 _BINS_PER_BAND = 128
-#: What the main lobe may add to a band's power, and how far below it the side lobes stay.
+#: How much the main lobe may add to a band's power.
 _BIAS_DB = 0.005
+#: How far the side lobes stay below the deepest band.
 _SIDE_LOBES_DB = 45
 #: The floor that is assumed for an NTF without bands.
 _FLOOR_DB = -140
@@ -32,19 +33,20 @@ _FLOOR_DB = -140
 
 @dataclass(frozen=True)
 class Window:
-    """A Kaiser window. Each unit of `beta` lowers its side lobes by a neper."""
+    """A Kaiser window. Each unit of `beta` lowers its side lobes by about 8.7 dB."""
 
     length: int
     beta: float
 
     @cached_property
     def values(self) -> NDArray[np.float64]:
-        """Scaled so that white noise of power one has a spectrum of one."""
+        """The window, scaled so that white noise of power one has a spectrum of one."""
         values = special.i0(self.beta * np.sqrt(1 - np.linspace(-1, 1, self.length) ** 2))
         return values / np.sqrt(np.sum(values**2))
 
     @cached_property
     def frequencies(self) -> NDArray[np.float64]:
+        """The middle of each bin, as a share of Nyquist."""
         return np.linspace(0, 1, self.length // 2 + 1)
 
     @property
@@ -58,7 +60,7 @@ class Window:
         return np.diff(np.clip(edges, band.low, band.high))
 
     def expected(self, ntf: NTF) -> NDArray[np.float64]:
-        """|H|² as it looks through the main lobe."""
+        """The spectrum that this window should measure: |H|² smoothed by the main lobe."""
         reach = int(self.beta / math.pi)
         offsets = np.arange(-reach, reach + 1)
         depth = np.sqrt(self.beta**2 - (np.pi * offsets) ** 2 + 1e-9)
@@ -77,11 +79,16 @@ class Window:
 
 
 def choose_window(ntf: NTF, theory: Analysis, samples: int) -> tuple[Window, float]:
-    """The shortest window that resolves this NTF or else the longest that fits, and its bias."""
+    """The shortest window that resolves this NTF, and its bias in dB.
+
+    If the run is too short for that window, the result is the longest one that fits.
+    """
     floor_db = min(theory.band_power_db, default=_FLOOR_DB)
-    beta = (max(theory.peak_gain_db - floor_db, 0) + _SIDE_LOBES_DB) * math.log(10) / 20
+    side_lobes_db = max(theory.peak_gain_db - floor_db, 0) + _SIDE_LOBES_DB
+    beta = side_lobes_db * math.log(10) / 20
     narrowest = min(band.width for band in bands_of(ntf.spec))
-    wanted = max(_USUAL_SEGMENT, 2 * _BINS_PER_BAND / narrowest, 8 / (1 - theory.max_pole_radius))
+    ringing_samples = 8 / (1 - theory.max_pole_radius)  # Eight time constants of the slowest pole.
+    wanted = max(_USUAL_SEGMENT, 2 * _BINS_PER_BAND / narrowest, ringing_samples)
     longest = 1 << int(math.log2(min(max(samples / 2, MIN_SEGMENT), _MAX_SEGMENT)))
     window = Window(min(1 << math.ceil(math.log2(wanted)), longest), beta)
     while (bias := window.bias_db(ntf, theory)) > _BIAS_DB and window.length < longest:
@@ -96,16 +103,19 @@ class Welch:
     """
 
     def __init__(self, window: Window, *, steady: bool = False) -> None:
-        self._window, self._overlap = window, 1 if steady else _OVERLAP
+        self._window = window
+        self._overlap = 1 if steady else _OVERLAP
         self._pending: NDArray[np.floating] = np.empty(0)
         self._sum = np.zeros(len(window.frequencies))
         self._segments = 0
 
     def add(self, block: NDArray[np.floating]) -> None:
+        """Take in the next samples. Those that fill no segment yet wait for the next block."""
         samples, length = np.concatenate([self._pending, block]), self._window.length
         hop, count = length // self._overlap, 0
         if len(samples) >= length:
             segments = sliding_window_view(samples, length)[::hop]
+            # Real and imaginary parts alternate in this view, which is faster than abs() ** 2.
             parts = fft.rfft(segments * self._window.values, overwrite_x=True).view(np.float64)
             squares = np.einsum("ij,ij->j", parts, parts)
             self._sum += squares[::2] + squares[1::2]
@@ -115,6 +125,7 @@ class Welch:
 
     @property
     def power(self) -> NDArray[np.float64]:
+        """The power in each bin."""
         return self._sum / max(self._segments, 1)
 
     @property

@@ -16,6 +16,7 @@ from ..spec import Band, Spec
 from ..spec.band import split_frequency
 
 STIMULI = ("chirp", "tones", "dc", "noise", "silence", "worst-case")
+_ALIASES = {"sine": "tones", "tone": "tones"}
 MAX_SAMPLES = 10**12
 MAX_TONES = 64
 #: A chirp keeps this share of a band's width away from each edge.
@@ -30,9 +31,11 @@ _Wave = Callable[[NDArray[np.float64]], NDArray[np.float64]]
 
 @dataclass(frozen=True)
 class Stimulus:
+    """A named sequence of input codes, which need not fit in memory."""
+
     name: str
     length: int
-    #: The codes from one sample number up to another. It is asked for each block once, in order.
+    #: `codes(start, stop)` gives one block. Each block is read once, in order.
     codes: Callable[[int, int], NDArray[np.int64]]
     #: The frequencies of its tones, as shares of Nyquist.
     tones: tuple[float, ...] = ()
@@ -40,22 +43,23 @@ class Stimulus:
     steady: bool = False
 
     def cut(self, samples: int | None) -> Self:
+        """This stimulus, ending after at most `samples`."""
         return self if samples is None else replace(self, length=min(self.length, _length(samples)))
 
 
 def bands_of(spec: Spec | None) -> tuple[Band, ...]:
-    """Without bands, every frequency counts."""
+    """The bands of `spec`, or the whole spectrum if it has none."""
     return spec.bands if spec and spec.bands else (Band(0, 1),)
 
 
 def _length(samples: Any) -> int:
-    if number("the number of samples", samples, 1, MAX_SAMPLES) % 1:
-        raise NSFError(f"the number of samples is {samples}; it must be a whole number")
+    if number("`samples`", samples, 1, MAX_SAMPLES) % 1:
+        raise NSFError(f"`samples` is {samples}; it must be a whole number")
     return int(samples)
 
 
 def from_array(design: Design, samples: Any, name: str = "samples") -> Stimulus:
-    """The array is read block by block, so it may be a memory map."""
+    """A stimulus of input codes. The array is read block by block, so it may be a memory map."""
     array = np.asarray(samples)
     if array.ndim != 1 or not array.size:
         raise NSFError(
@@ -73,11 +77,17 @@ def generate(
     level_dbfs: float | None,
     frequencies: Any,
 ) -> Stimulus:
+    """The stimulus called `name`. It has `usual_length` samples unless `samples` is given."""
+    name = _ALIASES.get(name, name)
     check_choice("stimulus", name, STIMULI)
     if frequencies is not None and name != "tones":
-        raise NSFError(f"{name} has no frequencies to set; leave them out, or choose tones")
+        raise NSFError(
+            f'{name} has no frequencies to set; leave `frequencies` out, or use `stimulus="tones"`'
+        )
     if level_dbfs is not None and name in ("silence", "worst-case"):
-        raise NSFError(f"{name} has no level to set; leave it out, or choose another stimulus")
+        raise NSFError(
+            f"{name} has no level to set; leave `level_dbfs` out, or choose another `stimulus`"
+        )
     if name == "worst-case":
         return from_array(design, design.worst_case(), name).cut(samples)
 
@@ -105,8 +115,9 @@ def _peak(design: Design, level_dbfs: float | None) -> float:
     if level_dbfs is None:
         code = limits.input_limit or limits.typical_input_limit or top // 2
     else:
-        level = number("the level in dBFS", level_dbfs, -400, 0, " (0 is full scale)")
+        level = number("`level_dbfs`", level_dbfs, -400, 0, " (0 is full scale)")
         code = min(round((top + 1) * 10 ** (level / 20)), top)
+    # A code of over 53 bits must not be rounded up, or it would pass the limit.
     return float(code) if float(code) <= code else math.nextafter(code, 0)
 
 
@@ -123,6 +134,7 @@ def _chirp(n: NDArray[np.float64], length: int, bands: Sequence[Band]) -> NDArra
 
 
 def _tones(spec: Spec | None, frequencies: Any) -> tuple[float, ...]:
+    """The caller's tones, or the default one, as shares of Nyquist."""
     if frequencies is None:
         band = bands_of(spec)[0]
         return (band.low + band.width * _TONE_POSITION,)
@@ -134,6 +146,7 @@ def _tones(spec: Spec | None, frequencies: Any) -> tuple[float, ...]:
 
 
 def _share(frequency: Any, sample_rate_hz: float | None) -> float:
+    """One tone as a share of Nyquist."""
     share = frequency
     if isinstance(frequency, str):
         share, unit_hz = split_frequency(frequency)

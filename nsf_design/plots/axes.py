@@ -12,12 +12,15 @@ if TYPE_CHECKING:
 
 #: From Okabe and Ito's palette, which survives colour blindness.
 BLUE, SKY, ORANGE, GREEN, GREY = "#0072b2", "#56b4e9", "#d55e00", "#009e73", "#666666"
-#: A low-pass band that is narrower than this gets a logarithmic axis, which starts so far below it.
-_NARROW, _BELOW = 0.1, 100
+#: A low-pass band that ends below this share of Nyquist gets a logarithmic axis.
+_NARROW_BAND = 0.1
+#: A logarithmic axis starts at least this factor below the band's edge.
+_LOG_SPAN = 100
 _LOWEST_AUDIBLE_HZ = 100
 
 
 def axes_or_new(ax: "Axes | None") -> "Axes":
+    """`ax`, or else the axes of a new figure."""
     if ax is not None:
         return ax
     from matplotlib import pyplot
@@ -25,8 +28,8 @@ def axes_or_new(ax: "Axes | None") -> "Axes":
     return pyplot.subplots(layout="constrained")[1]
 
 
-def versions(value: NTF | Design) -> dict[str, tuple[NTF, str]]:
-    """The NTFs to draw, by label, with their colours. The one that counts comes last."""
+def ntfs_to_draw(value: NTF | Design) -> dict[str, tuple[NTF, str]]:
+    """The NTFs to draw, by label, with their colours. A design's CSD NTF comes last."""
     if isinstance(value, Design):
         return {"float": (value.ntf, ORANGE), "CSD": (value.quantized, BLUE)}
     if not isinstance(value, NTF):
@@ -34,17 +37,17 @@ def versions(value: NTF | Design) -> dict[str, tuple[NTF, str]]:
     return {"NTF": (value, BLUE)}
 
 
-def hz_per_share(spec: Spec | None) -> float:
-    """What shares of Nyquist are multiplied by on the axis: it is in Hz if the rate is known."""
+def axis_scale(spec: Spec | None) -> float:
+    """The factor from shares of Nyquist to the axis, which is in Hz if the sample rate is known."""
     return spec.sample_rate_hz / 2 if spec and spec.sample_rate_hz else 1.0
 
 
 def log_start(spec: Spec | None) -> float | None:
     """The share of Nyquist at which a logarithmic axis starts, if one suits."""
-    if spec and spec.bands and spec.bands[0].low == 0 and spec.bands[-1].high < _NARROW:
-        return spec.bands[0].high / _BELOW
+    if spec and spec.bands and spec.bands[0].low == 0 and spec.bands[-1].high < _NARROW_BAND:
+        return spec.bands[0].high / _LOG_SPAN
     if spec and spec.weighting:
-        return min(_LOWEST_AUDIBLE_HZ / hz_per_share(spec), 1 / _BELOW)
+        return min(_LOWEST_AUDIBLE_HZ / axis_scale(spec), 1 / _LOG_SPAN)
     return None
 
 
@@ -54,7 +57,7 @@ def frequency_axis(
     """Label the axis and shade the bands. `limits`, in shares of Nyquist, make it linear."""
     from matplotlib.ticker import EngFormatter, FormatStrFormatter
 
-    scale = hz_per_share(spec)
+    scale = axis_scale(spec)
     start = None if limits else log_start(spec)
     if start:
         ax.set_xscale("log")
@@ -70,7 +73,7 @@ def frequency_axis(
 
 
 def legend(ax: "Axes") -> None:
-    """Above the axes, where it can hide no curve."""
+    """Put the legend above the axes, where it hides no curve."""
     ax.legend(
         loc="lower center",
         bbox_to_anchor=(0.5, 1),

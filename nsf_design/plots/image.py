@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 Draw = Callable[["Axes"], object]
 
-#: For each format, what marks the file as ours and leaves the date out.
+#: For each format, the metadata that marks the file as written by nsf and leaves the date out.
 _METADATA: dict[str, dict[str, str | None]] = {
     "png": {"Software": MARK},
     "svg": {"Creator": MARK, "Date": None, "Type": None},
@@ -23,6 +23,7 @@ _SETTINGS = {"svg.hashsalt": "nsf", "svg.fonttype": "none", "savefig.dpi": 160}
 
 
 def image_format(path: Path) -> str:
+    """The image format that the suffix of `path` asks for."""
     kind = path.suffix.lower().lstrip(".")
     if kind not in _METADATA:
         raise NSFError(f"cannot draw into {path}; end its name in .{', .'.join(_METADATA)}")
@@ -30,7 +31,7 @@ def image_format(path: Path) -> str:
 
 
 def image(*draws: Draw, kind: str, inches: tuple[float, float] = (4.8, 3.4)) -> bytes:
-    """The plots side by side, each of them `inches` large."""
+    """An image file of the plots side by side. `inches` is the width and height of each."""
     from matplotlib import style
     from matplotlib.figure import Figure
 

@@ -57,6 +57,15 @@ def test_an_import_builds_with_its_remembered_widths(tmp_path, capsys):
     assert (status, result["structure"], result["output_bits"]) == (0, "fir", 5)
 
 
+def test_a_build_that_misses_its_theory_says_why(tmp_path, capsys):
+    flags = "--order 2 --osr 8 --max-gain 6 --input-bits 12 --output-bits 1 --allow-clipping"
+    status, result = nsf(capsys, "build", *flags.split(), "--effort", 0, "-o", tmp_path)
+    assert status == 0
+    (warning,) = (text for text in result["warnings"] if "above theory" in text)
+    assert "samples clipped" in warning
+    assert "raise --output-bits or lower --max-gain" in warning
+
+
 def test_a_core_that_differs_from_the_model_is_not_written(tmp_path, capsys, monkeypatch):
     process = Model.process
     monkeypatch.setattr(Model, "process", lambda *a: Output(process(*a).samples ^ 1, [0] * 512))

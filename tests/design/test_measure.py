@@ -1,6 +1,7 @@
 import json
 import math
 import tracemalloc
+import warnings
 from dataclasses import replace
 from functools import cache
 
@@ -9,6 +10,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import signal
+from support import quick_design
 
 from nsf_design import (
     CATALOG,
@@ -218,6 +220,47 @@ def test_a_pattern_that_misses_the_band_is_flagged_too():
         measure(difference(bands=0.1), np.full(1 << 16, 2**16 // 2))
 
 
+def test_clipping_that_spoils_the_band_is_named_with_the_safe_level():
+    design = difference(4, dither="tpdf", output_bits=6)
+    with pytest.warns(NSFWarning, match=f"above theory.*clipped.*{design.guarantees.input_limit}"):
+        measure(design, samples=1 << 15, level_dbfs=0)
+
+
+def test_round_off_is_named_when_dither_rules_out_a_pattern():
+    with pytest.warns(NSFWarning, match="round-off in Q1.8 adds"):
+        design = quick_design(input_bits=9, optimize="none", signal_format="Q1.8", dither="tpdf")
+    with pytest.warns(NSFWarning, match="above theory.*round-off in Q1.8.*would lower$"):
+        measure(design, samples=1 << 15)
+
+
+@pytest.mark.parametrize(
+    ("name", "figure"), [("wannamaker-3", "weighted"), ("difference-1", "total")]
+)
+@pytest.mark.parametrize(("miss_db", "warnings_due"), [(2.5, 0), (4, 1), (-4, 1)])
+def test_a_miss_of_3_db_warns_without_bands_too(name, figure, miss_db, warnings_due):
+    design = quantize(CATALOG[name].ntf, input_bits=24, output_bits=16, effort=0)
+    error = signal.sosfilt(design.quantized.sos.copy(), rounding_noise(1 << 17))
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        with_error(design, error * 10 ** (miss_db / 20), "chirp")
+    assert len(caught) == warnings_due
+    assert all(f"the {figure} noise is" in str(warning.message) for warning in caught)
+
+
+@pytest.mark.parametrize("dither", ["none", "rpdf", "tpdf"])
+@pytest.mark.parametrize("input_bits", [9, 10, 24])
+@pytest.mark.parametrize("order", [1, 2])
+def test_sound_designs_raise_no_alarm(order, input_bits, dither):
+    design = difference(order, input_bits=input_bits, dither=dither)
+    with warnings.catch_warnings(action="error"):
+        result = measure(design, samples=1 << 16)
+    assert result.band_power_db == pytest.approx(result.theory.band_power_db, abs=2)
+
+
+def test_a_sine_is_the_default_tone():
+    sine, tones = (measure(difference(2), name, samples=1 << 13) for name in ("sine", "tones"))
+    assert sine.to_json() == tones.to_json()
+
+
 def test_memory_does_not_grow_with_the_length():
     def peak(samples):
         tracemalloc.start()
@@ -233,8 +276,8 @@ def test_memory_does_not_grow_with_the_length():
 @pytest.mark.parametrize(
     ("stimulus", "options", "message"),
     [
-        ("sine", {}, "choose from chirp"),
-        ("chirp", {"samples": 0}, "number of samples"),
+        ("square", {}, "choose from chirp"),
+        ("chirp", {"samples": 0}, "`samples` is 0"),
         ("chirp", {"samples": 10.5}, "whole number"),
         ("chirp", {"level_dbfs": 3}, "0 is full scale"),
         ("chirp", {"level_dbfs": math.nan}, "level"),

@@ -1,0 +1,91 @@
+"""Reasons to warn about a measurement: a run that is too short, or noise that misses theory."""
+
+import math
+
+from .result import Measurement
+
+#: A window that misreads a band by more than this gets a warning.
+_WINDOW_BIAS_DB = 0.1
+#: Any noise figure that misses theory by more than this gets a warning.
+_MISS_DB = 3.0
+#: The tighter limit for a band, where only a pattern in the error can explain a miss. The default
+#: word lengths keep round-off well below it.
+_PATTERN_DB = 1.0
+#: When fewer bits than this are dropped, the error may take only a few values. Its power then
+#: differs from 1/12 by up to 1.8 dB, though it is white.
+_FINE_ERROR_BITS = 3
+#: A miss must also exceed its limit by this many standard deviations of the measurement.
+_SIGMAS = 4
+
+
+def doubt(result: Measurement, window_bias_db: float) -> str | None:
+    """The warning that `result` deserves, if any."""
+    too_few = f"{result.samples} samples are too few to resolve this NTF, so the noise in band"
+    if result.uncertainty_db is None:
+        return f"{too_few} is not given; simulate more samples"
+    if window_bias_db > _WINDOW_BIAS_DB:
+        return f"{too_few} may read {window_bias_db:.1f} dB off; simulate more samples"
+    for name, miss_db, limit_db in _comparisons(result):
+        if math.isfinite(miss_db) and abs(miss_db) > limit_db + _SIGMAS * result.uncertainty_db:
+            side = "above" if miss_db > 0 else "below"
+            return (
+                f"with the stimulus {result.stimulus!r}, {name} is {abs(miss_db):.1f} dB {side} "
+                f"theory: {_cause(result, miss_db)}"
+            )
+    return None
+
+
+def _comparisons(result: Measurement) -> list[tuple[str, float, float]]:
+    """The name of each noise figure, its excess over theory, and the excess that is tolerated.
+
+    The figures that matter most to the user come first.
+    """
+    design, theory = result.design, result.theory
+    is_fine = design.input_bits - design.output_bits >= _FINE_ERROR_BITS
+    if is_fine and design.dither == "none" and not result.clipped:
+        band_limit_db = _PATTERN_DB
+    else:
+        band_limit_db = _MISS_DB
+
+    bands = zip(result.band_power_db, theory.band_power_db, strict=False)
+    misses_db = sorted((measured - expected for measured, expected in bands), reverse=True)
+    comparisons = [("the noise in band", miss_db, band_limit_db) for miss_db in misses_db]
+    if result.weighted_noise_db is not None and theory.weighted_noise_db is not None:
+        miss_db = result.weighted_noise_db - theory.weighted_noise_db
+        comparisons.append(("the weighted noise", miss_db, _MISS_DB))
+    comparisons.append(("the total noise", result.noise_gain_db - theory.noise_gain_db, _MISS_DB))
+    return comparisons
+
+
+def _cause(result: Measurement, miss_db: float) -> str:
+    """Why the noise misses theory, and what to change."""
+    design = result.design
+    if result.clipped:
+        limit = design.guarantees.input_limit
+        if limit is None:
+            remedy = (
+                "this output is too short for the NTF's gain at any input level, so raise "
+                "`output_bits` or lower `max_gain_db`"
+            )
+        else:
+            remedy = f"keep the input within +/-{limit}, or build with `full_scale=True`"
+        return (
+            f"{result.clipped:,} of {result.samples:,} samples clipped, and the error of "
+            f"clipping is not shaped; {remedy}"
+        )
+
+    causes = []
+    if design.signal_format and miss_db > 0:
+        causes.append(
+            f"theory leaves out the round-off in {design.signal_format}, which a "
+            "`signal_format` with more fraction bits would lower"
+        )
+    if design.dither != "tpdf":
+        causes.append(
+            "theory takes the quantizer's error to be white, and for this input only "
+            'dither makes it so (`dither="tpdf"`)'
+        )
+    return "; also, ".join(causes) or (
+        "clipping and dither do not explain it, which leaves round-off in the loop; "
+        "quantize the NTF again"
+    )
