@@ -6,11 +6,13 @@ import json
 import keyword
 import logging
 import math
+import os
 import sys
 import warnings
 from collections.abc import Sequence
 from importlib import import_module
-from typing import Any, NoReturn
+from pathlib import Path
+from typing import Any, NoReturn, TextIO
 
 from .commands import COMMANDS
 from .flags import flags_by_argument, ignore_case_of_choices, with_flags
@@ -39,7 +41,7 @@ class _Version(argparse.Action):
     def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> NoReturn:
         from importlib.metadata import version
 
-        print("nsf", version("nsf"))
+        _write(sys.stdout, f"nsf {version('nsf')}\n")
         parser.exit()
 
 
@@ -77,6 +79,16 @@ def _jsonable(value: Any) -> Any:
     return value if value is None or isinstance(value, int | str) else str(value)
 
 
+def _write(stream: TextIO, text: str) -> None:
+    """Write and flush. A reader that has left, as `head` does, is not an error."""
+    try:
+        print(text, end="", file=stream, flush=True)
+    except BrokenPipeError:
+        # Python flushes once more at exit, and would report the broken pipe then.
+        with Path(os.devnull).open("wb") as nowhere:
+            os.dup2(nowhere.fileno(), stream.fileno())
+
+
 def _run(args: argparse.Namespace, flags: dict[str, str]) -> int:
     from nsf_design import NSFError
 
@@ -84,7 +96,7 @@ def _run(args: argparse.Namespace, flags: dict[str, str]) -> int:
 
     def show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
         notes.append(with_flags(str(message), flags))
-        print(f"nsf: warning: {notes[-1]}", file=sys.stderr)
+        _write(sys.stderr, f"nsf: warning: {notes[-1]}\n")
 
     progress = logging.StreamHandler()
     logger = logging.getLogger("nsf")
@@ -103,16 +115,17 @@ def _run(args: argparse.Namespace, flags: dict[str, str]) -> int:
         logger.removeHandler(progress)
 
     if args.json:
-        print(json.dumps(_jsonable({"ok": result.ok, **result.data, "warnings": notes}), indent=2))
+        report = _jsonable({"ok": result.ok, **result.data, "warnings": notes})
+        _write(sys.stdout, json.dumps(report, indent=2) + "\n")
     else:
-        print(result.text)
+        _write(sys.stdout, result.text + "\n")
     return 0 if result.ok else _EXIT_FAILED
 
 
 def _fail(message: str, status: int, as_json: bool) -> int:
-    print(f"nsf: error: {message}", file=sys.stderr)
+    _write(sys.stderr, f"nsf: error: {message}\n")
     if as_json:
-        print(json.dumps({"ok": False, "error": message}))
+        _write(sys.stdout, json.dumps({"ok": False, "error": message}) + "\n")
     return status
 
 
@@ -129,3 +142,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _fail(str(error), _EXIT_USAGE, "--json" in argv)
     except KeyboardInterrupt:
         return _fail("interrupted", _EXIT_INTERRUPTED, "--json" in argv)
+    finally:
+        for stream in (sys.stdout, sys.stderr):  # Help and progress may still be in the buffers.
+            _write(stream, "")

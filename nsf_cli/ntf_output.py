@@ -11,6 +11,7 @@ if TYPE_CHECKING:
 
 
 def add_output_arguments(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
+    """Add the options for the design file, and return their group."""
     group = parser.add_argument_group("output")
     add = group.add_argument
     add("-o", "--output", type=Path, metavar="FILE", help="the design file (default: only print)")
@@ -21,7 +22,7 @@ def add_output_arguments(parser: argparse.ArgumentParser) -> argparse._ArgumentG
 
 
 def check_output(args: argparse.Namespace) -> None:
-    """Fail before the long work, not after it."""
+    """Refuse a bad output path or bad widths at once, before the NTF is designed."""
     from nsf_design.design import check_widths
     from nsf_design.output import check_replaceable
 
@@ -34,7 +35,10 @@ def check_output(args: argparse.Namespace) -> None:
 def saved(
     ntf: "NTF", args: argparse.Namespace, data: dict[str, Any] | None = None, text: str = ""
 ) -> Result:
-    """Write the design file. `data` and `text` are what the command adds to the figures."""
+    """Write the design file, if one is asked for, and report the NTF's figures.
+
+    The command's own `data` joins the JSON report, and its `text` follows the printed figures.
+    """
     from nsf_design import analyze, save
 
     figures = analyze(ntf)

@@ -20,11 +20,12 @@ from .commands import Result
 from .design_options import design_from_args
 
 #: Amaranth's simulator does a few thousand samples a second.
-_AMARANTH_SAMPLES, _MAX_AMARANTH_SAMPLES = 1 << 13, 1 << 22
+_AMARANTH_SAMPLES = 1 << 13
+_MAX_AMARANTH_SAMPLES = 1 << 22
 
 
 class _Tap:
-    """Passes blocks to an engine, compares its output with a reference's, and logs both sides."""
+    """An engine that counts where it differs from a reference, and logs its input and output."""
 
     def __init__(self, engine: Process, reference: Process | None, log: TextIO | None) -> None:
         self._engine, self._reference, self._log = engine, reference, log
@@ -42,6 +43,7 @@ class _Tap:
 
 
 def simulate(args: argparse.Namespace) -> Result:
+    """Run the stimulus through the engine, write the files, and report the measurement."""
     files = _check_files(args)
     design = design_from_args(args)
     with ExitStack() as stack:
@@ -57,13 +59,13 @@ def simulate(args: argparse.Namespace) -> Result:
         block = stimulus.length if args.engine == "amaranth" else BLOCK_SAMPLES
         result = run(design, stimulus, tap, block_samples=block)
 
-    for path, content in (
-        (args.save_spectrum, lambda: _spectrum_csv(result)),
-        (args.plot, lambda: image(result.plot, kind=image_format(args.plot), inches=(7, 4))),
-    ):
-        if path:
-            write_files(path.parent, {path.name: content()}, force=args.force)
-    lines, mismatches = [str(result)], tap.mismatches if hardware else None
+    if args.save_spectrum:
+        _write(args.save_spectrum, _spectrum_csv(result), force=args.force)
+    if args.plot:
+        picture = image(result.plot, kind=image_format(args.plot), inches=(7, 4))
+        _write(args.plot, picture, force=args.force)
+    lines = [str(result)]
+    mismatches = tap.mismatches if hardware else None
     if mismatches is not None:
         verdict = f"{mismatches:,} samples DIFFER from" if mismatches else "every sample equals"
         lines.append(f"{args.engine}: {verdict} the model's")
@@ -72,7 +74,12 @@ def simulate(args: argparse.Namespace) -> Result:
     return Result(data, "\n".join(lines), ok=not mismatches)
 
 
+def _write(path: Path, content: str | bytes, *, force: bool) -> None:
+    write_files(path.parent, {path.name: content}, force=force)
+
+
 def _check_files(args: argparse.Namespace) -> list[Path]:
+    """The files to write. None may be an input, another output or somebody else's file."""
     files = [path for path in (args.plot, args.save_spectrum, args.save_samples) if path]
     read = [Path(path) for path in (args.input, args.design) if path]
     taken = {(path / "design.json" if path.is_dir() else path).resolve() for path in read}
@@ -87,6 +94,7 @@ def _check_files(args: argparse.Namespace) -> list[Path]:
 
 
 def _stimulus(design: Design, args: argparse.Namespace, stack: ExitStack) -> Stimulus:
+    """The user's file, which `stack` keeps open, or a generated signal."""
     if args.input:
         if args.frequencies or args.level_dbfs is not None:
             raise NSFError(f"{args.input} is used as it is; leave out --tone and --level")
@@ -101,6 +109,7 @@ def _stimulus(design: Design, args: argparse.Namespace, stack: ExitStack) -> Sti
 def _hardware(
     design: Design, args: argparse.Namespace, stimulus: Stimulus, stack: ExitStack
 ) -> Process:
+    """The core in Amaranth's simulator or in Verilator. A build's own Verilog runs as it is."""
     import nsf_hw
     from nsf_hw.tools.verification import VerilatedCore
 

@@ -12,11 +12,13 @@ STIMULI = ("chirp", "tones", "dc", "noise", "silence", "worst-case")
 
 
 def _stimulus(text: str) -> str:
+    """The name of a stimulus, in any case. One sine is the simplest case of tones."""
     name = text.lower()
     return "tones" if name in ("sine", "tone") else name
 
 
 def _dbfs(text: str) -> float:
+    """A level such as -6, -6dB or -6dBFS."""
     try:
         return float(text.lower().removesuffix("fs").removesuffix("db"))
     except ValueError:
@@ -30,7 +32,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--stimulus", type=_stimulus, choices=STIMULI, help="default: chirp, or tones with --tone"
     )
     source.add_argument(
-        "--input", type=Path, metavar="FILE", help="your own samples: text, CSV, .npy, WAV or FLAC"
+        "--input",
+        type=Path,
+        metavar="FILE",
+        help="your own samples: text, CSV, a Vivado ILA capture, .coe, .npy, .npz, WAV or FLAC",
     )
     add = group.add_argument
     add("--channel", type=int, metavar="N", help="the file's channel or column, from 1")
