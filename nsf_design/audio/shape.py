@@ -15,7 +15,7 @@ from ..ntf import NTF, analyze, design_ntf
 from ..output import StrPath, check_replaceable
 from ..quantization import quantize
 from ..spec import Spec
-from .files import WORD_BITS, Reader, container, reading, writing
+from .files import WORD_BITS, Reader, check_writable, reading, writing
 
 #: Over all channels.
 _BLOCK_SAMPLES = 1 << 16
@@ -77,7 +77,7 @@ def shape_audio(
     source, destination = Path(source), Path(destination)
     bits = _output_bits(design, output_bits)
     if design is not None and max_gain_db is not None:
-        raise NSFError("--max-gain is for the default design; leave one of the two out")
+        raise NSFError("`max_gain_db` is for the default design; leave one of the two out")
     if isinstance(design, Design) and dither not in (None, design.dither):
         raise NSFError(
             f"the design's dither is {design.dither}, not {dither}; leave out `dither`, "
@@ -86,8 +86,7 @@ def shape_audio(
     with reading(source) as reader:
         if destination.exists() and destination.samefile(source):
             raise NSFError(f"{destination} is the input itself; choose another name for the output")
-        file = reader.file
-        container(destination, bits, file)
+        check_writable(destination, bits, reader)
         check_replaceable(destination, force=force)
         if not isinstance(design, Design):
             design = _design_for(reader, design, bits, max_gain_db, dither or "tpdf")
@@ -96,26 +95,26 @@ def shape_audio(
         models = [
             model_for(
                 replace(design, seed=design.seed + k, offset_binary=False),
-                file.frames * file.channels,
+                reader.frames * reader.channels,
             )
-            for k in range(file.channels)
+            for k in range(reader.channels)
         ]
-        frames, clipped, progress = 0, 0, Progress(file.frames)
-        with writing(destination, bits, file, force=force) as output:
-            while len(block := reader.read(_BLOCK_SAMPLES // file.channels, design.input_bits)):
+        frames, clipped, progress = 0, 0, Progress(reader.frames)
+        with writing(destination, bits, reader, force=force) as write:
+            while len(block := reader.read(_BLOCK_SAMPLES // reader.channels, design.input_bits)):
                 shaped = np.empty(block.shape, np.int32)
                 for k, model in enumerate(models):
                     codes, flags = model.process(block[:, k])
                     shaped[:, k] = codes << WORD_BITS - bits
                     clipped += int(np.count_nonzero(flags))
-                output.write(shaped)
+                write(shaped)
                 frames += len(block)
                 progress.advance(len(block))
         return ShapedAudio(
             design=design,
             frames=frames,
-            channels=file.channels,
-            sample_rate_hz=file.samplerate,
+            channels=reader.channels,
+            sample_rate_hz=reader.sample_rate_hz,
             clipped=clipped,
         )
 
@@ -125,13 +124,13 @@ def _output_bits(design: Design | NTF | None, bits: int | None) -> int:
         if bits not in (None, design.output_bits):
             raise NSFError(
                 f"the design puts out {design.output_bits} bits, not {bits}; leave out "
-                "--output-bits, or build the design again for that width"
+                "`output_bits`, or build the design again for that width"
             )
         return design.output_bits
     if not isinstance(design, NTF | None):
         raise NSFError(f"{design!r:.60} is neither a design nor an NTF; read a file with load()")
     if bits is None:
-        raise NSFError("say how many bits to keep (--output-bits), or give a quantized design")
+        raise NSFError("say how many bits to keep (`output_bits`), or give a quantized design")
     check_widths(2 * WORD_BITS, bits)
     return bits
 
@@ -139,7 +138,7 @@ def _output_bits(design: Design | NTF | None, bits: int | None) -> int:
 def _design_for(
     reader: Reader, ntf: NTF | None, bits: int, max_gain_db: float | None, dither: str
 ) -> Design:
-    input_bits, rate = reader.bits or WORD_BITS, reader.file.samplerate
+    input_bits, rate = reader.bits or WORD_BITS, reader.sample_rate_hz
     if bits >= input_bits:
         raise NSFError(
             f"{reader.path} has {input_bits} bits, so an output of {bits} leaves nothing to shape; "

@@ -78,7 +78,7 @@ def test_the_default_is_weighted_for_the_files_own_rate(tmp_path, rate, limit_db
 
 def test_a_design_for_another_rate_warns(tmp_path):
     source = write(tmp_path / "in.wav", music(), rate=96_000)
-    with pytest.warns(NSFWarning, match="notches move to 2.18 times.*--sample-rate 96000"):
+    with pytest.warns(NSFWarning, match="notches move to 2.18 times.*`sample_rate_hz=96000`"):
         shape_audio(source, tmp_path / "out.wav", design=hardware())
 
 
@@ -114,7 +114,7 @@ def test_neither_the_input_nor_a_strangers_file_is_harmed(tmp_path):
     for name in ("in.wav", "link.wav"):
         with pytest.raises(NSFError, match="the input itself"):
             shape_audio(source, tmp_path / name, design=hardware(), force=True)
-    with pytest.raises(NSFError, match="--force"):
+    with pytest.raises(NSFError, match="force"):
         shape_audio(source, other, design=hardware())
     assert source.read_bytes() == other.read_bytes() == before
 

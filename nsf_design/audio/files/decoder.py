@@ -1,0 +1,92 @@
+"""Opening an audio file with libsndfile, including the FLAC files that it refuses by itself."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import BinaryIO
+
+from numpy.typing import NDArray
+from soundfile import LibsndfileError, SoundFile
+
+from ...errors import NSFError
+
+_INTEGER_BITS = {"PCM_S8": 8, "PCM_U8": 8, "PCM_16": 16, "PCM_24": 24, "PCM_32": 32}
+#: libsndfile's number of frames for a file that does not state its length.
+_UNKNOWN_FRAMES = 2**63 - 1
+_COUNTING_BLOCK_FRAMES = 1 << 16
+
+
+class Decoder(SoundFile):
+    """A file that is read once, from start to end."""
+
+    path: Path
+    #: The width of the samples; None for floats, and for lossy formats.
+    bits: int | None
+
+    def seekable(self) -> bool:
+        # soundfile seeks after every read if it may, which fails in a FLAC file of unknown length.
+        return False
+
+    def next_block(self, frames: int, dtype: str) -> NDArray:
+        try:
+            return self.read(frames, dtype, always_2d=True)  # type: ignore[arg-type]
+        except LibsndfileError as error:
+            raise NSFError(f"{self.path} is damaged or cut off ({error.error_string})") from None
+
+
+@contextmanager
+def decoding(path: Path) -> Iterator[Decoder]:
+    with path.open("rb", buffering=0) as stream:
+        decoder = _open_unusual_flac(path, stream)
+        if decoder is None:
+            decoder = _open(path, stream)
+        decoder.path = path
+        with decoder:
+            yield decoder
+
+
+def frames_of(decoder: Decoder) -> int:
+    """The file's length. If its header does not say, a second decoder counts the frames."""
+    if decoder.frames != _UNKNOWN_FRAMES:
+        return decoder.frames
+    frames = 0
+    with decoding(decoder.path) as counter:
+        while count := len(counter.next_block(_COUNTING_BLOCK_FRAMES, "int32")):
+            frames += count
+    return frames
+
+
+def _open(path: Path, stream: BinaryIO) -> Decoder:
+    stream.seek(0)
+    try:
+        # By descriptor: the content decides the format, and the name's encoding cannot matter.
+        decoder = Decoder(stream.fileno(), closefd=False)
+    except LibsndfileError as error:
+        raise NSFError(
+            f"cannot read {path} as audio ({error.error_string.rstrip('.')}); "
+            "convert it to WAV or FLAC"
+        ) from None
+    decoder.bits = _INTEGER_BITS.get(decoder.subtype)
+    return decoder
+
+
+def _open_unusual_flac(path: Path, stream: BinaryIO) -> Decoder | None:
+    """The decoder for a FLAC file of a width other than 8, 16 or 24 bits; else None."""
+    if stream.read(3) not in (b"fLa", b"ID3"):
+        return None
+    from . import flac
+
+    width = flac.width_of(stream)
+    if width is None or width.bits in (8, 16, 24):
+        return None
+    if width.is_in_frames:
+        view = flac.Widened(stream, width)
+        view.seek(0)
+        with suppress(LibsndfileError):
+            decoder = Decoder(view)
+            decoder.bits = width.bits
+            return decoder
+    raise NSFError(
+        f"cannot decode {path}, a FLAC file of {width.bits} bits; "
+        "convert it to WAV first, with 'flac --decode'"
+    )

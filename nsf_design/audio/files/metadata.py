@@ -1,0 +1,54 @@
+"""What an audio file holds besides its samples, in a form that no one format owns."""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+#: These tags name the program that wrote a file, so they do not carry over to the next file.
+_SOFTWARE_TAGS = ("SOFTWARE", "ENCODER")
+
+
+class Picture(NamedTuple):
+    #: ID3's picture type, which FLAC shares: 3 is the front cover.
+    type: int
+    mime: str
+    description: str
+    data: bytes
+    #: FLAC's width, height, bits a pixel and number of colours; 0 where they are not known.
+    details: tuple[int, int, int, int] = (0, 0, 0, 0)
+
+
+@dataclass
+class Metadata:
+    """Filled in by a format's reader. A writer keeps what it can, and names the rest."""
+
+    #: The values of each tag, under its Vorbis comment name in capitals.
+    tags: dict[str, list[str]] = field(default_factory=dict)
+    pictures: list[Picture] = field(default_factory=list)
+    #: The channels' speakers, as the bits of WAV's dwChannelMask; None if the file does not say.
+    channel_mask: int | None = None
+    is_ambisonic: bool = False
+    #: A WAV file's own chunks, as (identifier, content), which another WAV file takes unchanged.
+    wav_chunks: list[tuple[bytes, bytes]] = field(default_factory=list)
+    #: Descriptions of what those chunks hold beyond `tags` and `pictures`.
+    only_in_wav: list[str] = field(default_factory=list)
+    #: mutagen's ID3 frames that have no Vorbis comment name. WAV can hold them; FLAC cannot.
+    id3_frames: list[Any] = field(default_factory=list)
+    #: mutagen's FLAC cue sheet. FLAC can hold it; WAV cannot.
+    cue_sheet: Any = None
+    #: Descriptions of what no output file gets.
+    lost: list[str] = field(default_factory=list)
+
+    def add_tag(self, name: str, value: str) -> None:
+        """Files often state a tag in two places, so a repeated value counts once."""
+        name = name.upper()
+        if value and name not in _SOFTWARE_TAGS and value not in self.tags.get(name, ()):
+            self.tags.setdefault(name, []).append(value)
+
+
+def decoded(text: bytes) -> str:
+    """A zero-terminated text of a WAV file, which is UTF-8 or else Windows' Western code page."""
+    text = text.partition(b"\0")[0]
+    try:
+        return text.decode()
+    except UnicodeDecodeError:
+        return text.decode("cp1252", "replace")

@@ -1,0 +1,58 @@
+"""The metadata of the formats that nsf reads but does not write: AIFF, CAF, Ogg, MP3 and more."""
+
+from typing import BinaryIO
+
+import mutagen
+from mutagen.id3 import ID3
+from soundfile import SoundFile
+
+from . import flac, id3
+from .chunks import chunks_of, described
+from .metadata import Metadata
+
+#: The samples, their layout, padding, and the tags that mutagen or libsndfile reads.
+_COVERED_CHUNKS = {
+    "AIFF": b"COMM,SSND,FVER,PEAK,NAME,AUTH,(c) ,ANNO,ID3 ,id3 ".split(b","),
+    "CAF": b"desc,data,free,peak,kuki,pakt,info,chan".split(b","),
+}
+_COVERED_IN_WAV_RELATIVES = (b"fmt ", b"data", b"fact", b"junk", b"JUNK", b"PEAK", b"PAD ")
+_LAYOUT_CHUNK = b"CHAN"
+
+
+def read_metadata(stream: BinaryIO, file: SoundFile) -> Metadata:
+    metadata = Metadata()
+    stream.seek(0)
+    try:
+        tags = getattr(mutagen.File(stream), "tags", None)
+    except mutagen.MutagenError:
+        tags = None
+        if file.format in ("AIFF", "OGG", "MP3"):
+            metadata.lost.append("the tags and pictures, which cannot be read")
+    if isinstance(tags, ID3):
+        id3.add_frames(tags, metadata)
+    elif isinstance(tags, list):
+        flac.add_comments(tags, metadata)
+    elif tags:
+        metadata.lost += [f"the tag {name!r}" for name in tags]
+    for name, text in file.copy_metadata().items():
+        if name.upper() not in metadata.tags:
+            metadata.add_tag(name, text)
+
+    covered = _COVERED_CHUNKS.get(file.format, _COVERED_IN_WAV_RELATIVES)
+    for chunk in chunks_of(stream):
+        if chunk.identifier == b"info":
+            _read_caf_strings(chunk.read(stream), metadata)
+        elif chunk.identifier not in covered and chunk.identifier != _LAYOUT_CHUNK:
+            metadata.lost.append(described(chunk.identifier))
+    if file.channels > 2:
+        # These formats order their speakers in other ways than WAV and FLAC do.
+        metadata.channel_mask = 0
+        metadata.lost.append("the channels' speakers (the channels keep their order)")
+    return metadata
+
+
+def _read_caf_strings(content: bytes, metadata: Metadata) -> None:
+    """After a count, names and values take turns, each ended by a zero."""
+    texts = content[4:].decode(errors="replace").split("\0")
+    for name, value in zip(texts[::2], texts[1::2], strict=False):
+        metadata.add_tag(name, value)
