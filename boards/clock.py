@@ -5,21 +5,21 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import product
 
-from amaranth import ClockDomain, Instance, Module, Mux, Signal, Value
+from amaranth import ClockDomain, Elaboratable, Module, Mux, Signal, Value
 
 from nsf_design import Design, NSFWarning
 
 from .demo.demo import check_design, check_sample_rate
 
-#: A crystal is off by about this much anyway.
+#: A rate within this share of the wanted one counts as exact: a crystal is no better.
 _TOLERANCE = 1e-4
-#: Behind a divider the clock is a register, which timing constraints and reports know by name.
+#: The name of the register that a divided clock comes from, for timing constraints and reports.
 SAMPLE_CLOCK = "sample_clk"
 
 
 @dataclass(frozen=True)
 class PLLLimits:
-    """Of a PLL whose VCO runs at m/n of its input, and whose output is 1/c of that."""
+    """The legal settings of a PLL: VCO = input × m/n, and output = VCO / c."""
 
     n: range
     m: range
@@ -29,6 +29,8 @@ class PLLLimits:
 
 @dataclass(frozen=True)
 class ClockPlan:
+    """How a board makes its sample clock: oscillator, then PLL, then divider."""
+
     oscillator_hz: int
     #: The PLL's n, m and c, if it is needed.
     pll: tuple[int, int, int] | None
@@ -37,32 +39,39 @@ class ClockPlan:
 
     @property
     def undivided_hz(self) -> float:
+        """The rate ahead of the divider."""
         n, m, c = self.pll or (1, 1, 1)
         return self.oscillator_hz * m / (n * c)
 
     @property
     def rate_hz(self) -> float:
+        """The sample rate."""
         return self.undivided_hz / self.divider
 
     def __str__(self) -> str:
         steps = [f"the {hertz(self.oscillator_hz)} oscillator"]
-        steps += [f"a PLL at {hertz(self.undivided_hz)}"] * bool(self.pll)
-        steps += [f"divided by {self.divider}"] * (self.divider > 1)
+        if self.pll:
+            steps.append(f"a PLL at {hertz(self.undivided_hz)}")
+        if self.divider > 1:
+            steps.append(f"divided by {self.divider}")
         return f"{hertz(self.rate_hz)} ({', '.join(steps)})"
 
 
 def hertz(value: float) -> str:
-    scale, unit = (1e6, "MHz") if value >= 1e6 else (1e3, "kHz") if value >= 1e3 else (1, "Hz")
-    return f"{value / scale:.6g} {unit}"
+    """A frequency with its unit, such as ``48 kHz``."""
+    for scale, unit in ((1e6, "MHz"), (1e3, "kHz")):
+        if value >= scale:
+            return f"{value / scale:.6g} {unit}"
+    return f"{value:.6g} Hz"
+
+
+def _nearest_divider(ratio: float) -> int:
+    return 1 if ratio < 1.5 else 2 * round(ratio / 2)
 
 
 def _candidates(oscillator_hz: int, limits: PLLLimits, rate_hz: float) -> Iterator[ClockPlan]:
-    """In order of preference: no PLL, then the fastest phase detector."""
-
-    def even(ratio: float) -> int:
-        return 1 if ratio < 1.5 else 2 * round(ratio / 2)
-
-    yield ClockPlan(oscillator_hz, None, even(oscillator_hz / rate_hz))
+    """Plans near `rate_hz`, in order of preference: no PLL, then the smallest n."""
+    yield ClockPlan(oscillator_hz, None, _nearest_divider(oscillator_hz / rate_hz))
     low, high = limits.vco_hz
     for n, m in product(limits.n, limits.m):
         if low <= (vco_hz := oscillator_hz * m / n) <= high:
@@ -70,16 +79,17 @@ def _candidates(oscillator_hz: int, limits: PLLLimits, rate_hz: float) -> Iterat
             if round(ratio) in limits.c:
                 yield ClockPlan(oscillator_hz, (n, m, round(ratio)), 1)
             else:
-                for c in limits.c[len(limits.c) // 2 :][::-1]:
-                    yield ClockPlan(oscillator_hz, (n, m, c), even(ratio / c))
+                # A large c keeps the divider's own clock slow, so that it meets timing.
+                for c in reversed(limits.c[len(limits.c) // 2 :]):
+                    yield ClockPlan(oscillator_hz, (n, m, c), _nearest_divider(ratio / c))
 
 
 def plan_clock(
     oscillator_hz: int, limits: PLLLimits, design: Design, sample_rate_hz: float | None
 ) -> ClockPlan:
-    """The plan that comes nearest to a rate; of equally near ones, the simplest.
+    """The plan that comes nearest to `sample_rate_hz`, and the simplest among equals.
 
-    Without a rate, it is the one that the design was specified for, or else the oscillator's.
+    The rate defaults to the one in the design's specification, or else to the oscillator's.
     """
     check_design(design)
     specified_hz = design.ntf.spec.sample_rate_hz if design.ntf.spec else None
@@ -115,11 +125,11 @@ def add_clock(
     m: Module,
     plan: ClockPlan,
     oscillator: Value,
-    pll: Callable[[ClockPlan, Value, Signal, Signal], Instance],
+    pll: Callable[[ClockPlan, Value, Signal, Signal], Elaboratable],
 ) -> Value:
     """Create the ``sync`` domain, and return a signal that is high while its clock is stable.
 
-    `pll` makes the vendor's primitive from the plan, its input, its output and its lock signal.
+    `pll(plan, reference, output, locked)` makes the vendor's PLL.
     """
     m.domains.sync = sync = ClockDomain(reset_less=True)
     sync.clk.name = SAMPLE_CLOCK

@@ -6,18 +6,38 @@ from .demo import Demo
 
 SEGMENTS = "abcdefg"
 _DIGITS = "0123456789ABCDEF"
-_GLYPHS = {
-    **dict(zip("01234", ["abcdef", "bc", "abdeg", "abcdg", "bcfg"], strict=True)),
-    **dict(zip("56789", ["acdfg", "acdefg", "abc", "abcdefg", "abcdfg"], strict=True)),
-    **dict(zip("ABCDEF", ["abcefg", "cdefg", "adef", "bcdeg", "adefg", "aefg"], strict=True)),
-    **dict(zip("PSIL- ", ["abefg", "acdfg", "ef", "def", "g", ""], strict=True)),
+_DISPLAYS = 6
+#: The segments that each character lights.
+_FONT = {
+    "0": "abcdef",
+    "1": "bc",
+    "2": "abdeg",
+    "3": "abcdg",
+    "4": "bcfg",
+    "5": "acdfg",
+    "6": "acdefg",
+    "7": "abc",
+    "8": "abcdefg",
+    "9": "abcdfg",
+    "A": "abcefg",
+    "B": "cdefg",
+    "C": "adef",
+    "D": "bcdeg",
+    "E": "adefg",
+    "F": "aefg",
+    "I": "ef",
+    "L": "def",
+    "P": "abefg",
+    "S": "acdfg",
+    "-": "g",
+    " ": "",
 }
 
 
 def _glyphs(text: str) -> Value:
-    """The first character in the lowest bits."""
-    bits = "".join(str(int(name in _GLYPHS[letter])) for letter in text for name in SEGMENTS)
-    return Const(int(bits[::-1], 2), len(bits))
+    """Seven bits for each character, with the first character in the lowest bits."""
+    lit = [segment in _FONT[character] for character in text for segment in SEGMENTS]
+    return Const(sum(1 << bit for bit, is_lit in enumerate(lit) if is_lit), len(lit))
 
 
 def verdict(m: Module, demo: Demo, show_crc: Value) -> list[Value]:
@@ -25,9 +45,9 @@ def verdict(m: Module, demo: Demo, show_crc: Value) -> list[Value]:
     passed, failed, waiting = (_glyphs(text[::-1]) for text in ("  PASS", "  FAIL", "------"))
     crc = Cat(
         _glyphs(_DIGITS).word_select(demo.crc.word_select(digit, 4), len(SEGMENTS))
-        for digit in range(6)
+        for digit in range(_DISPLAYS)
     )
     segments = Signal(len(crc))
     word = Mux(demo.passed, passed, Mux(demo.failed, failed, waiting))
     m.d.comb += segments.eq(Mux(show_crc, crc, word))
-    return [segments.word_select(digit, len(SEGMENTS)) for digit in range(6)]
+    return [segments.word_select(digit, len(SEGMENTS)) for digit in range(_DISPLAYS)]

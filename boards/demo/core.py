@@ -15,7 +15,7 @@ LANGUAGES = {"verilog": ".v", "vhdl": ".vhd"}
 
 
 class ExportedCore(wiring.Component):
-    """Adds the exported HDL to the platform and instantiates it. Every output must be taken.
+    """Adds the exported HDL to the platform and instantiates it. It has no back-pressure.
 
     Amaranth's simulator has no platform and cannot run HDL, so it gets the component itself.
     """
@@ -57,7 +57,9 @@ class ExportedCore(wiring.Component):
             # AXI4-Stream words are padded to whole bytes, so each port gets a wire of its width.
             wire = Signal(port.width, name=f"port_{role}")
             connections.append(("i" if port.is_input else "o", port.name, wire))
-            if role in ours:
-                m.d.comb += wire.eq(ours[role]) if port.is_input else ours[role].eq(wire)
+            if role in ours and port.is_input:
+                m.d.comb += wire.eq(ours[role])
+            elif role in ours:
+                m.d.comb += ours[role].eq(wire)
         m.submodules.shaper = Instance(self._design.name, *connections)
         return m

@@ -30,12 +30,14 @@ _CLIP_LIGHT_S = 0.1
 
 
 def check_design(design: Design) -> None:
+    """Refuse what cannot go into a demo."""
     check_quantized(design)
     check_name(design.name)
 
 
 def check_sample_rate(sample_rate_hz: float) -> float:
-    return number("the sample rate in Hz", sample_rate_hz, 1e3, 400e6, " (write it like 50MHz)")
+    """`sample_rate_hz` as a float, if a demo can run at it."""
+    return number("`sample_rate_hz`", sample_rate_hz, 1e3, 400e6, " Hz (1kHz to 400MHz)")
 
 
 class Demo(wiring.Component):
@@ -46,38 +48,64 @@ class Demo(wiring.Component):
 
     Parameters
     ----------
-    design
+    design : nsf_design.Design
         From :func:`nsf_design.quantize` or :func:`nsf_design.load`.
-    dac_bits
-        A shorter output fills the DAC's top bits. Of a longer one the DAC takes the middle codes,
-        step for step, since dropping low bits would bury the shaping in new noise.
-    sample_rate_hz
-        The clock rate. It times the chirp and the clip light.
-    hdl
+    dac_bits : int
+        The DAC's width. A shorter output fills its top bits. Of a longer one it takes the middle
+        codes, step for step, since dropping low bits would bury the shaping in new noise.
+    sample_rate_hz : float
+        The clock rate, from 1 kHz to 400 MHz. It times the chirp and the clip light.
+    hdl : str
         ``"verilog"`` or ``"vhdl"``: the exported core that is added to the platform's files.
-
-    Members
-    -------
-    reset, chirp, level
-        From keys and switches; they are synchronised here. `level` chooses the input limit, 20 or
-        40 dB below it, or an overload.
-    shaped, rounded
-        Unsigned DAC codes: the core's output, and the same signal plainly rounded to its width.
-    word
-        The core's output as it is.
-    clipping
-        High for a tenth of a second after the core or the DAC clips.
-    passed, failed, crc
-        The verdict of the self-test, and the CRC that it found.
 
     Attributes
     ----------
-    expected_crc
+    reset, chirp : Signal, in
+        From a key and a switch; they are synchronized here. `chirp` sweeps the widest band.
+    level : Signal(2), in
+        Chooses the input limit (0), 20 dB (1) or 40 dB (2) below it, or an overload (3).
+    shaped, rounded : Signal(dac_bits), out
+        Unsigned DAC codes: the core's output, and the same signal plainly rounded to its width.
+    word : Signal(design.output_bits), out
+        The core's output as it is.
+    clipping : Signal, out
+        High for about a tenth of a second after the core or the DAC clips.
+    passed, failed : Signal, out
+        The verdict of the self-test.
+    crc : Signal(24), out
+        The CRC that the self-test found.
+    expected_crc : int
         The CRC of the model's output.
-    amplitudes
+    amplitudes : tuple of int
         The peak input code of each level.
-    tone_hz
+    tone_hz : float
         The frequency of the tone.
+
+    Raises
+    ------
+    NSFError
+        If an argument is out of range, or the design's name is not legal in HDL.
+
+    Warns
+    -----
+    NSFWarning
+        If the shaped noise alone can overrun the DAC.
+
+    Examples
+    --------
+    >>> from amaranth.sim import Simulator
+    >>> from nsf_boards import Demo
+    >>> from nsf_design import NTF, quantize
+    >>> design = quantize(NTF.from_ba([1, -1]), input_bits=8, output_bits=5)
+    >>> demo = Demo(design, dac_bits=6, sample_rate_hz=48e3)
+    >>> async def testbench(ctx):
+    ...     await ctx.tick().repeat(10)
+    ...     print(ctx.get(demo.shaped))  # Mid-scale, as the self-test is still running.
+    >>> simulator = Simulator(demo)
+    >>> simulator.add_clock(1 / 48e3)
+    >>> simulator.add_testbench(testbench)
+    >>> simulator.run()
+    32
     """
 
     def __init__(
@@ -85,8 +113,8 @@ class Demo(wiring.Component):
     ) -> None:
         check_design(design)
         if type(dac_bits) is not int or dac_bits < 1:
-            raise NSFError(f"dac_bits is {dac_bits!r}; it must be a whole number, 1 or more")
-        check_choice("the language", hdl, LANGUAGES)
+            raise NSFError(f"`dac_bits` is {dac_bits!r}; it must be a whole number, 1 or more")
+        check_choice("`hdl`", hdl, LANGUAGES)
         self._design, self._rate_hz = design, check_sample_rate(sample_rate_hz)
         self._latency = latency_of(design)
 
@@ -95,13 +123,13 @@ class Demo(wiring.Component):
         band = max(bands, key=lambda band: band.width, default=_DEFAULT_BAND)
         self.tone_hz = tone_frequency(band) * self._rate_hz / 2
         bits = min(design.input_bits, design.output_bits + _SOURCE_EXTRA_BITS, _MAX_SOURCE_BITS)
-        peaks = [peak >> design.input_bits - bits for peak in self.amplitudes]
+        peaks = [peak >> (design.input_bits - bits) for peak in self.amplitudes]
         self._source = Source(bits, peaks, band, round(math.log2(self._rate_hz * _SWEEP_S)))
         self._core = ExportedCore(design, hdl)
         self._self_test = SelfTest(design, 1 + self._latency)
         self.expected_crc = self._self_test.expected_crc
 
-        mid_scale = 1 << dac_bits - 1
+        mid_scale = 1 << (dac_bits - 1)
         super().__init__(
             {
                 "reset": In(1),
@@ -121,7 +149,7 @@ class Demo(wiring.Component):
         m = Module()
         source, core, test = self._source, self._core, self._self_test
 
-        # Registers wake up as zeros, so power-up is a reset too.
+        # This shift register synchronizes the reset. It starts as zeros, so power-up resets too.
         running = Signal(3)
         m.d.sync += running.eq(Cat(~self.reset, running))
         resetting = ~running[-1]
@@ -143,9 +171,10 @@ class Demo(wiring.Component):
             Cat(self.passed, self.failed, self.crc).eq(Cat(test.passed, test.failed, test.crc)),
         ]
 
-        sign = core.out_data[-1] ^ self._design.offset_binary
+        sign = ~core.out_data[-1] if self._design.offset_binary else core.out_data[-1]
         shaped, outside = self._dac_code(Cat(core.out_data[:-1], sign).as_signed())
         rounded, _ = self._dac_code(self._round(m, x))
+        # A clip sets this counter to all ones, and it counts down until its top bit clears.
         light = Signal(round(math.log2(self._rate_hz * _CLIP_LIGHT_S)) + 1)
         clipped = registered(m, test.done & (core.out_clipped | outside), "clipped")
         m.d.comb += self.clipping.eq(light[-1])

@@ -28,8 +28,8 @@ def amplitudes(design: Design, dac_bits: int) -> tuple[int, int, int, int]:
         warnings.warn(
             f"the shaped noise alone can reach {float(reach(design)):.1f} steps, and {bits} bits "
             f"on the DAC span ±{2 ** (bits - 1) - 0.5:g}, so it may clip at every level, which "
-            f"fills the band with noise; for a design that fits, give --output-bits {bits}, and "
-            "--input-level 0.5 in place of the suppression",
+            f"fills the band with noise; for a design that fits, give `output_bits={bits}`, and "
+            "`input_level=0.5` in place of the suppression",
             NSFWarning,
             stacklevel=3,
         )

@@ -23,18 +23,21 @@ _Word = TypeVar("_Word", int, Value)
 def _next_state(state: _Word) -> _Word:
     """Marsaglia's xorshift64."""
     mask = (1 << _STATE_BITS) - 1
-    state ^= state << 13 & mask
+    state ^= (state << 13) & mask
     state ^= state >> 7
-    return state ^ state << 17 & mask
+    return state ^ ((state << 17) & mask)
 
 
 def stimulus(bits: int) -> list[int]:
     """The input codes of the test."""
-    codes, state, top = [], _FIRST_STATE, 1 << bits - 1
+    codes, state, top = [], _FIRST_STATE, 1 << (bits - 1)
     for _ in range(SAMPLES):
-        code = ((state >> _STATE_BITS - bits) ^ top) - top
-        extreme = -top if code < 0 else top - 1
-        codes.append(code if state % (1 << _EXTREME_BITS) else extreme)
+        code = state >> (_STATE_BITS - bits)
+        if code >= top:  # The top bits of the state are a two's complement word.
+            code -= 2 * top
+        if state % (1 << _EXTREME_BITS) == 0:
+            code = -top if code < 0 else top - 1
+        codes.append(code)
         state = _next_state(state)
     return codes
 
@@ -44,13 +47,14 @@ def expected_crc(design: Design) -> int:
     bits = design.output_bits
     samples, clipped = Model(design).process(stimulus(design.input_bits))
     outputs = zip(samples.tolist(), clipped.tolist(), strict=True)
-    return _CRC(bits + 1).compute(code % (1 << bits) | flag << bits for code, flag in outputs)
+    words = ((int(flag) << bits) | (code % (1 << bits)) for code, flag in outputs)
+    return _CRC(bits + 1).compute(words)
 
 
 class SelfTest(wiring.Component):
     """Runs once after each reset. `delay` counts clocks from `sample` to its output.
 
-    The verdict falls after a fixed time, so a core that is late or silent fails too.
+    The verdict comes after a fixed time, so a core that is late or silent fails too.
     """
 
     def __init__(self, design: Design, delay: int) -> None:
@@ -84,13 +88,13 @@ class SelfTest(wiring.Component):
         ]
 
         clocks = Signal(range(SAMPLES + self._delay + 1))
-        right = self.crc == self.expected_crc
+        matches = self.crc == self.expected_crc
         m.d.sync += [
             state.eq(Mux(self.sending, _next_state(state), state)),
             clocks.eq(clocks + ~self.done),
             self.sending.eq(self.sending & (clocks != SAMPLES - 1)),
             self.done.eq(self.done | (clocks == SAMPLES + self._delay - 1)),
-            self.passed.eq(self.done & right),
-            self.failed.eq(self.done & ~right),
+            self.passed.eq(self.done & matches),
+            self.failed.eq(self.done & ~matches),
         ]
         return m

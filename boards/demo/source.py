@@ -16,12 +16,12 @@ _TONE_SHARE = (3 - math.sqrt(5)) / 2
 
 
 def tone_frequency(band: Band) -> float:
-    """As a share of Nyquist."""
+    """The frequency of the tone in this band, as a share of Nyquist."""
     return band.low + _TONE_SHARE * band.width
 
 
 def _add_or_subtract(a: Value, b: Value, subtract: Value) -> Value:
-    """One carry chain for both: the extra low bit carries in the 1 of -b = ~b + 1."""
+    """a + b or a - b, in one carry chain. The extra low bit carries in the 1 of -b = ~b + 1."""
     return (Cat(1, a) + Cat(subtract, b ^ subtract.replicate(len(b))))[1:]
 
 
@@ -44,6 +44,7 @@ class Source(wiring.Component):
         return m
 
     def _phase(self, m: Module) -> Value:
+        """The phase accumulator, whose whole range is one turn."""
         low, width, tone = (
             round(share * 2 ** (_FREQUENCY_BITS - 1))
             for share in (self._band.low, self._band.width, tone_frequency(self._band))
@@ -61,6 +62,7 @@ class Source(wiring.Component):
         return phase
 
     def _sine(self, m: Module, phase: Value) -> Value:
+        """A pipelined CORDIC. It turns the point (x, y) by the angle z, so y ends as the sine."""
         # The angle left after these stages costs an eighth of a step, and the guard bits keep
         # the stages' round-off together about as small.
         stages = len(self.o) + 3
@@ -70,7 +72,8 @@ class Source(wiring.Component):
         growth = math.prod(math.hypot(1, 2**-k) for k in range(stages))
         radii = Array(round(max(peak - 1, 0) * 2**guard / growth) for peak in self._amplitudes)
 
-        # The stages turn by a quarter at most; the rest is a half turn, or a change of sign.
+        # The stages can turn by a quarter either way. For the two other quadrants, x starts
+        # negated (as ~x), which is half a turn.
         radius = Signal(shape, reset_less=True)
         x = Signal(shape, name="x0", reset_less=True)
         y = Signal(shape, name="y0", reset_less=True)
@@ -85,13 +88,13 @@ class Source(wiring.Component):
             next_x = Signal(shape, name=f"x{k + 1}", reset_less=True)
             next_y = Signal(shape, name=f"y{k + 1}", reset_less=True)
             next_z = Signal(range(-angle - 1, angle + 2), name=f"z{k + 1}", reset_less=True)
-            back = z[-1]
+            clockwise = z[-1]
             m.d.sync += [
-                next_x.eq(_add_or_subtract(x, y >> k, ~back)),
-                next_y.eq(_add_or_subtract(y, x >> k, back)),
-                next_z.eq(z + Mux(back, angle, -angle)),
+                next_x.eq(_add_or_subtract(x, y >> k, ~clockwise)),
+                next_y.eq(_add_or_subtract(y, x >> k, clockwise)),
+                next_z.eq(z + Mux(clockwise, angle, -angle)),
             ]
             x, y, z = next_x, next_y, next_z
         sine = Signal.like(self.o, name="sine", reset_less=True)
-        m.d.sync += sine.eq(y[guard:] + y[guard - 1])
+        m.d.sync += sine.eq(y[guard:] + y[guard - 1])  # Rounded half up.
         return sine

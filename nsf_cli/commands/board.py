@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..design_options import add_design_arguments, design_from_args
+from ..flags import with_flags
 from . import Result
 
 if TYPE_CHECKING:
@@ -16,6 +17,8 @@ EXAMPLE = "nsf board de1-soc --preset paper8 -o de1\n  nsf board ulx3s --preset 
 
 #: On the 4-bit DAC, a preset gives up suppression until this share of the range is the signal's.
 _PRESET_INPUT_LEVEL = 0.4
+#: The arguments that a failed timing verdict can name.
+_VERDICT_FLAGS = {"sample_rate_hz": "--sample-rate", "optimize": "--optimize"}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -51,6 +54,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default="85F",
         help="the FPGA on your board (default: 85F)",
     )
+    ulx3s.add_argument(
+        "--revision",
+        type=_revision,
+        choices=("3.0", "3.1.6"),
+        default="3.0",
+        help="of your board: 3.0 for v2.x and v3.0.x (default), 3.1.6 for v3.1.6 and v3.1.7",
+    )
+
+
+def _revision(text: str) -> str:
+    """The choice that covers a revision as it is printed on the board, such as v3.0.8."""
+    number = text.lower().removeprefix("v")
+    if re.fullmatch(r"(2\.[0-9x]|3\.0)(\.[0-9x])?", number):
+        return "3.0"
+    return "3.1.6" if number == "3.1.7" else number
 
 
 def run(args: argparse.Namespace) -> Result:
@@ -73,12 +91,20 @@ def run(args: argparse.Namespace) -> Result:
     else:
         _fit_preset(args, ulx3s.DAC_BITS)
         design = _design(args, ulx3s.OSCILLATOR_HZ, output_bits=ulx3s.DAC_BITS)
-        outcome = run_ulx3s(design, args.output, device=args.device, **options)
+        outcome = run_ulx3s(
+            design, args.output, device=args.device, revision=args.revision, **options
+        )
+    if outcome.failure:
+        outcome.failure = with_flags(outcome.failure, _VERDICT_FLAGS)
     return Result({"board": args.board, **outcome.as_data()}, str(outcome), not outcome.failure)
 
 
 def _design(args: argparse.Namespace, oscillator_hz: float, **defaults: int) -> "Design":
-    """Here --sample-rate is the clock: it goes with a design file, and bands in Hz can omit it."""
+    """The design that the flags ask for.
+
+    Here --sample-rate is the clock. So it may come with a design file, which it leaves unchanged,
+    and for bands in Hz it defaults to the oscillator's rate.
+    """
     if args.design is not None or not (args.preset or args.band or args.osr or args.weighting):
         args.sample_rate = None
     elif args.sample_rate is None and re.search("(?i)hz|k", " ".join(args.band or ())):
@@ -87,7 +113,10 @@ def _design(args: argparse.Namespace, oscillator_hz: float, **defaults: int) -> 
 
 
 def _fit_preset(args: argparse.Namespace, dac_bits: int) -> None:
-    """A preset's order and band are the paper's. Its suppression is ours, and may have to yield."""
+    """If a preset's noise does not fit the DAC, keep its order and band, and lower its suppression.
+
+    Nothing changes if the user has given any flag that decides the depth.
+    """
     from nsf_design import PRESETS, NSFWarning, analyze
 
     from ..spec_options import deepest_from_args

@@ -38,7 +38,11 @@ module altera_pll(input refclk, rst, fbclk, output outclk, locked);
           hertz = 10 * hertz + output_clock_frequency0[8 * k +: 8] - "0";
     end
   endfunction
-  oscillator #(hertz(14) / 1e6) vco(outclk, locked);
+  // It locks only after a reset, so a top that never resets it does not start.
+  reg was_reset = 0;
+  always @(posedge rst) was_reset = 1;
+  assign locked = was_reset && !rst;
+  oscillator #(hertz(14) / 1e6) vco(outclk, );
 endmodule
 
 module IB(input I, output O); assign O = I; endmodule

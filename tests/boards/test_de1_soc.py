@@ -5,6 +5,7 @@ import gc
 import json
 import re
 import subprocess
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -100,7 +101,7 @@ def simulate(bench, folder, design, commands, steps, *, clock=VGA_CLK, sources=N
 
 
 def shown(record):
-    return "".join(FONT[~int(record.hex[-1]) >> 7 * digit & 0x7F] for digit in range(5, -1, -1))
+    return "".join(FONT[(~int(record.hex[-1]) >> (7 * digit)) & 0x7F] for digit in range(5, -1, -1))
 
 
 @pytest.fixture(scope="module")
@@ -228,7 +229,7 @@ def check_constraints(folder, commands):
                 assert found, pattern
                 timed.update(found)
             elif "PLL" in pattern:
-                assert "altera_pll" in top
+                assert "altera_pll" in (folder / "top.v").read_text()
             else:
                 assert re.search(rf"(?m)^  reg {pattern.removesuffix('|q')}\b", top)
     constant = {pins(commands)[bit] for bit in set(bits) - timed}
@@ -294,13 +295,15 @@ def test_refusals_and_warnings(small):
     for bad, options, message in [
         (design.ntf, {}, "quantize"),
         (design, {"hdl": "vhd"}, "verilog, vhdl"),
-        (design, {"sample_rate_hz": 50}, "50MHz"),
-        (design, {"sample_rate_hz": float("nan")}, "sample rate"),
+        (design, {"sample_rate_hz": 50}, "1kHz to 400MHz"),
+        (design, {"sample_rate_hz": float("nan")}, "`sample_rate_hz` is nan"),
         (replace(design, name="a;b"), {}, "not legal"),
         (small(input_bits=44, output_bits=36), {}, "35 data pins"),
     ]:
         with pytest.raises(NSFError, match=message):
             DE1SoCTop(bad, **options)
-    with pytest.warns(NSFWarning, match="140 MHz"):
-        DE1SoCTop(design, sample_rate_hz=200e6)
+    with pytest.warns(NSFWarning, match="105 MHz.*100 MHz at most"):
+        DE1SoCTop(design, sample_rate_hz=105e6)
+    with warnings.catch_warnings(action="error", category=NSFWarning):
+        DE1SoCTop(design, sample_rate_hz=100e6)
     gc.collect()  # Amaranth warns of the tops that were never built: let that happen here.

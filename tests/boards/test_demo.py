@@ -13,6 +13,7 @@ from nsf_boards.clock import plan_clock
 from nsf_boards.demo import self_test
 from nsf_boards.demo.levels import amplitudes
 from nsf_boards.demo.source import Source, tone_frequency
+from nsf_boards.pll_reset import PLLReset
 from nsf_design import NTF, Band, Model, NSFWarning, Spec, design_ntf, quantize
 
 
@@ -60,7 +61,7 @@ def test_the_chirp_sweeps_the_band_again_and_again():
 def test_in_amaranths_simulator_it_passes_and_the_clip_light_goes_out():
     ntf = NTF.from_ba([1, -1], [1])  # It has no specification, so no band and no rate.
     design = quantize(ntf, input_bits=7, output_bits=4, effort=0)
-    assert plan_clock(25_000_000, ulx3s._PLL, design, None).rate_hz == 25e6
+    assert plan_clock(25_000_000, ulx3s.PLL_LIMITS, design, None).rate_hz == 25e6
     demo, lit = Demo(design, dac_bits=4, sample_rate_hz=1e3), []
 
     async def testbench(ctx):
@@ -100,7 +101,7 @@ def test_levels_follow_the_input_limit(small):
 def test_noise_that_does_not_fit_the_dac(output_bits):
     ntf = design_ntf(Spec(order=4, bands=0.5, suppression_db=18))
     design = quantize(ntf, input_bits=12, output_bits=output_bits, effort=0, allow_clipping=True)
-    with pytest.warns(NSFWarning, match="may clip at every level.*--output-bits 4"):
+    with pytest.warns(NSFWarning, match="may clip at every level.*`output_bits=4`"):
         limit, *_ = amplitudes(design, 4)
     assert limit + 1 == 2 * 2 ** (12 - output_bits)
 
@@ -121,7 +122,7 @@ def test_clock_plans_are_legal_and_near(
 ):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        plan = plan_clock(board.OSCILLATOR_HZ, board._PLL, design, rate_hz)
+        plan = plan_clock(board.OSCILLATOR_HZ, board.PLL_LIMITS, design, rate_hz)
     n, m, c = plan.pll or (1, 1, 1)
     error = abs(board.OSCILLATOR_HZ * m / n / c / plan.divider / rate_hz - 1)
     assert error < tolerance
@@ -137,13 +138,20 @@ def test_clock_plans_are_legal_and_near(
     [(50e6, False, False), (25e6, False, True), (10e6, True, False), (48e3, True, True)],
 )
 def test_a_pll_only_where_it_is_needed(design, rate_hz, pll, divider):
-    plan = plan_clock(de1_soc.OSCILLATOR_HZ, de1_soc._PLL, design, rate_hz)
+    plan = plan_clock(de1_soc.OSCILLATOR_HZ, de1_soc.PLL_LIMITS, design, rate_hz)
     assert (plan.rate_hz, bool(plan.pll), plan.divider > 1) == (rate_hz, pll, divider)
 
 
 def test_the_rate_of_the_specification_is_the_default():
     spec = Spec(order=2, bands="4kHz", suppression_db=15, sample_rate_hz=48e3)
     design = quantize(design_ntf(spec), input_bits=12, output_bits=4, effort=0)
-    assert plan_clock(25_000_000, ulx3s._PLL, design, None).rate_hz == 48e3
+    assert plan_clock(25_000_000, ulx3s.PLL_LIMITS, design, None).rate_hz == 48e3
     with pytest.warns(NSFWarning, match="for a sample rate of 48 kHz, so at 96 kHz its bands move"):
-        plan_clock(25_000_000, ulx3s._PLL, design, 96e3)
+        plan_clock(25_000_000, ulx3s.PLL_LIMITS, design, 96e3)
+
+
+def test_the_pll_is_reset_at_power_up_and_again_until_it_locks():
+    watchdog = PLLReset(timeout_clocks=20)
+    assert run(watchdog, 57, watchdog.reset, locked=0)[1:].tolist() == ([1] * 8 + [0] * 20) * 2
+    watchdog = PLLReset(timeout_clocks=20)
+    assert run(watchdog, 99, watchdog.reset, locked=1)[1:].tolist() == [1] * 8 + [0] * 90

@@ -69,6 +69,15 @@ def test_the_platform_builds_with_the_tools_from_pip(small):
     assert files["top.lpf"].count("DRIVE=16") == 8
 
 
+@pytest.mark.parametrize(("options", "pin"), [({}, "L2"), ({"revision": "3.1.6"}, "F1")])
+def test_the_revision_decides_the_esp32s_pin(small, options, pin):
+    top = ULX3STop(small(input_bits=6, output_bits=4))
+    lpf = ULX3SPlatform(**options).build(top, do_build=False).files["top.lpf"]
+    assert re.findall(r'LOCATE COMP "esp32_0__(.*)__io" SITE "(.*)"', lpf) == [("gpio0", pin)]
+
+
 def test_an_unknown_device():
     with pytest.raises(NSFError, match="12F, 25F, 45F, 85F"):
         ULX3SPlatform(device="LFE5U-12F")
+    with pytest.raises(NSFError, match=r"`revision` .* 3.0, 3.1.6"):
+        ULX3SPlatform(revision="1.7")
