@@ -21,20 +21,35 @@ _NUMBER = r"(\d+(?:\.\d+)?)"
 _RANGE = re.compile(rf"{_NUMBER}(?:(?::|\.\.){_NUMBER}(?::{_NUMBER})?)?")
 _MAX_VALUES = 1000
 _CONNECT_TIMEOUT_S = 10
+#: For each flag that can be swept, the argument of `explore` that takes its values.
+_SWEPT = {
+    "order": "order",
+    "suppression": "suppression_db",
+    "max_gain": "max_gain_db",
+    "output_bits": "output_bits",
+    "structure": "structure",
+}
+
+
+def _range(text: str) -> list[Decimal]:
+    """The values of FIRST[:LAST[:STEP]]. They are decimals, so that 0.1:0.3:0.1 reaches its end."""
+    match = _RANGE.fullmatch(text.strip())
+    if not match:
+        raise ValueError("not a range")
+    first, last, step = map(Decimal, (match[1], match[2] or match[1], match[3] or 1))
+    if last < first or step == 0 or (last - first) / step >= _MAX_VALUES:
+        raise ValueError("an empty or endless range")
+    if step > last - first > 0:
+        raise ValueError("most likely MATLAB's FIRST:STEP:LAST")
+    return [first + k * step for k in range(int((last - first) / step) + 1)]
 
 
 def _numbers(text: str, kind: Callable[[str], Any]) -> list[Any]:
+    """Values and ranges, separated by commas."""
     values = []
     for part in text.lower().replace("db", "").split(","):
         try:
-            if not (match := _RANGE.fullmatch(part.strip())):
-                raise ValueError
-            first, last, step = map(Decimal, (match[1], match[2] or match[1], match[3] or 1))
-            if last < first or not step or not 0 <= (last - first) / step < _MAX_VALUES:
-                raise ValueError
-            if step > last - first > 0:  # Most likely MATLAB's FIRST:STEP:LAST.
-                raise ValueError
-            values += [kind(str(first + k * step)) for k in range(int((last - first) / step) + 1)]
+            values += [kind(str(value)) for value in _range(part)]
         except ValueError:
             raise argparse.ArgumentTypeError(
                 f"cannot read {part!r}; write a value (8), a list (4,6,8), or a rising range "
@@ -50,7 +65,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("-o", "--output", type=Path, metavar="DIR", required=True, help="run again to resume")
     add("--target", choices=("cyclonev", "ecp5", "ice40"), help="synthesize each point")
     where = parser.add_mutually_exclusive_group()
-    where.add_argument("--jobs", type=int, metavar="N", help="default: one process for each core")
+    where.add_argument(
+        "--jobs", dest="workers", type=int, metavar="N", help="default: one process for each core"
+    )
     where.add_argument("--dask", metavar="ADDRESS", help="run on the cluster of this scheduler")
     add("--force", action="store_true", help="replace files that nsf did not write")
     add_design_arguments(parser)
@@ -73,10 +90,9 @@ def run(args: argparse.Namespace) -> Result:
             "a sweep measures each point at its own input limit; leave out --input-level"
         )
     swept = {
-        name: [*itertools.chain(*getattr(args, name))]
-        for name in ("order", "suppression", "max_gain", "output_bits", "structure")
-        if getattr(args, name)
+        name: [*itertools.chain(*getattr(args, name))] for name in _SWEPT if getattr(args, name)
     }
+    # The specification is that of the first point; `explore` then replaces the swept values.
     first = argparse.Namespace(**vars(args) | {name: values[0] for name, values in swept.items()})
     contents = read(args.design) if args.design else None
     saved = contents.value if contents else None
@@ -92,14 +108,14 @@ def run(args: argparse.Namespace) -> Result:
         key: getattr(source, key, None) or bits for key, bits in DEFAULT_WIDTHS.items()
     }
     options |= {k: v for k in (*SURFACE, *DEEP, *SEARCH) if (v := getattr(args, k)) is not None}
-    options |= {k + "_db" * (k in ("suppression", "max_gain")): v for k, v in swept.items()}
+    options |= {_SWEPT[name]: values for name, values in swept.items()}
     with ExitStack() as stack:
         result = explore(
             spec,
             args.output,
             target=args.target,
             executor=_dask_executor(args.dask, stack) if args.dask else None,
-            workers=args.jobs,
+            workers=args.workers,
             force=args.force,
             **options,
         )

@@ -1,6 +1,7 @@
-"""Sweeps: many specifications → workers → the Pareto front."""
+"""Sweeps: designing many noise shapers in parallel, and finding their Pareto front."""
 
 from .explore import explore
-from .result import Exploration, SweepPoint
+from .point import SweepPoint
+from .result import Exploration
 
 __all__ = ["Exploration", "SweepPoint", "explore"]

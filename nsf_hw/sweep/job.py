@@ -25,14 +25,17 @@ _design_ntf = lru_cache(maxsize=64)(design_ntf)
 
 
 class Outcome(NamedTuple):
-    """Fields of a `SweepPoint`, and the design file, as a worker may not share our disk."""
+    """What a worker sends back, with the design file, as workers may have no shared disk."""
 
+    #: Fields of a `SweepPoint`, by name.
     figures: dict[str, Any]
     design: str | None = None
 
 
 @dataclass(frozen=True)
 class Job:
+    """What a worker needs to evaluate one point."""
+
     name: str
     spec: Spec
     #: For `quantize`.
@@ -41,13 +44,16 @@ class Job:
 
     @property
     def key(self) -> str:
-        """The same for two jobs only if they must give the same outcome."""
+        """A digest of all that decides the outcome, to tell whether a saved one still holds."""
         question = [version("nsf"), self.spec.to_json(), self.options, self.target]
         return hashlib.sha256(json.dumps(question, sort_keys=True).encode()).hexdigest()
 
 
 def evaluate(job: Job) -> Outcome:
-    """A refusal is an outcome, as it would come again. Any other failure is raised."""
+    """Design, quantize and measure one point.
+
+    A refusal by nsf is returned as an outcome, as it would recur. Any other failure is raised.
+    """
     with warnings.catch_warnings(action="ignore", category=NSFWarning):
         try:
             design = quantize(_design_ntf(job.spec), **job.options)
@@ -66,9 +72,9 @@ def evaluate(job: Job) -> Outcome:
         "adders": core.adders,
         "cells": round(logic_cells(design)),
     }
-    return Outcome(
-        figures | (_synthesized(design, job.target) if job.target else {}), dumps(design)
-    )
+    if job.target:
+        figures |= _synthesized(design, job.target)
+    return Outcome(figures, dumps(design))
 
 
 def _synthesized(design: Design, target: str) -> dict[str, Any]:

@@ -7,10 +7,12 @@ from pathlib import Path
 from nsf_design.output import MARK, write_files
 
 from .job import Job, Outcome
-from .result import SweepPoint
+from .point import SweepPoint
+from .tables import text_row
 
 
 def design_file(job: Job) -> str:
+    """Where the design of `job` is saved, relative to the sweep's folder."""
     return f"designs/{job.name}.json"
 
 
@@ -23,6 +25,7 @@ def _digest(design: str | None) -> str | None:
 
 
 def as_point(job: Job, outcome: Outcome) -> SweepPoint:
+    """What was asked for in `job`, updated with what came of it."""
     asked = {
         "name": job.name,
         "order": job.spec.order,
@@ -36,6 +39,7 @@ def as_point(job: Job, outcome: Outcome) -> SweepPoint:
 
 
 def save(directory: Path, job: Job, outcome: Outcome, *, force: bool) -> None:
+    """Write the design file, and a record that marks the job as finished."""
     record = {
         "comment": MARK,
         "key": job.key,
@@ -56,7 +60,7 @@ def saved(directory: Path, job: Job) -> SweepPoint | None:
         if (record["key"], record["design"]) != (job.key, _digest(design)):
             return None
         point = as_point(job, Outcome(record["figures"], design))
-        point._cells()  # Fails on figures that are no longer numbers.
+        text_row(point)  # This raises if a damaged record holds figures that are not numbers.
     except (OSError, ValueError, KeyError, TypeError):
         return None
     return point

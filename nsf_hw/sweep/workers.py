@@ -22,6 +22,7 @@ _GRACE_S = 2
 
 
 def on_executor(function: Callable, jobs: Sequence, executor: futures.Executor) -> Finished:
+    """Run `function` on each job. Closing the generator cancels the jobs that have not started."""
     running = {executor.submit(function, job): job for job in jobs}
     try:
         for future in futures.as_completed(running):
@@ -32,12 +33,17 @@ def on_executor(function: Callable, jobs: Sequence, executor: futures.Executor) 
 
 
 def usable_cores() -> int:
+    """The number of cores that this process may run on."""
     affinity = getattr(os, "sched_getaffinity", None)
     return len(affinity(0)) if affinity else os.cpu_count() or 1
 
 
 def on_processes(function: Callable, jobs: Sequence, count: int) -> Finished:
-    """A process that dies breaks its whole pool, so each has a pool to itself."""
+    """Run `function` on each job, in up to `count` processes.
+
+    A process that dies breaks its whole pool, so each process has a pool to itself. The workers
+    watch one end of a pipe, and stop when the other end closes, even if this process is killed.
+    """
     context = multiprocessing.get_context("spawn")
     lifeline, held = context.Pipe(duplex=False)
     waiting, idle = deque(jobs), list[futures.Executor]()
@@ -45,11 +51,10 @@ def on_processes(function: Callable, jobs: Sequence, count: int) -> Finished:
     try:
         while waiting or running:
             while waiting and len(running) < count:
-                pool = (
-                    idle.pop()
-                    if idle
-                    else futures.ProcessPoolExecutor(1, context, _start, (lifeline,))
-                )
+                if idle:
+                    pool = idle.pop()
+                else:
+                    pool = futures.ProcessPoolExecutor(1, context, _start_worker, (lifeline,))
                 try:
                     running[pool.submit(function, waiting[0])] = waiting[0], pool
                     waiting.popleft()
@@ -68,11 +73,12 @@ def on_processes(function: Callable, jobs: Sequence, count: int) -> Finished:
         lifeline.close()
 
 
-def _start(lifeline: Connection) -> None:
-    """Leave Ctrl-C to the parent, and end when it lets go of the lifeline, or dies."""
+def _start_worker(lifeline: Connection) -> None:
+    """Leave Ctrl-C to the parent, and stop this worker when the parent's end of the pipe closes."""
 
     def stop(*_: object) -> None:
-        sys.unraisablehook = lambda _: None  # This may land in a callback of the compiler.
+        # SystemExit may be raised inside a callback of the compiler, which would print it.
+        sys.unraisablehook = lambda _: None
         raise SystemExit
 
     def watch() -> None:

@@ -14,7 +14,7 @@ from nsf_cli.commands.explore import _numbers
 from nsf_design import NSFError, Spec, load, measure
 from nsf_hw import SweepPoint, explore
 from nsf_hw.sweep import job
-from nsf_hw.sweep.result import with_fronts
+from nsf_hw.sweep.point import with_fronts
 from nsf_hw.sweep.workers import on_processes
 
 SMALL = ["--band", 0.25, "--structure", "p-block", "--effort", 0]
@@ -146,7 +146,7 @@ def test_a_bad_range_is_a_usage_error(tmp_path, capsys, text):
         ({"structure": "ladder"}, "unknown"),
         ({"target": "virtex"}, "unknown"),
         ({"dithering": "tpdf"}, "dithering"),
-        ({"workers": 2}, "no executor"),
+        ({"workers": 2}, "or `executor`, but not both"),
     ],
 )
 def test_a_bad_sweep_is_refused_before_any_work(tmp_path, changes, message):
