@@ -8,6 +8,7 @@ import re
 import zlib
 from collections.abc import Mapping
 
+from amaranth import tracer
 from amaranth.hdl import Module, Signal, Value
 
 #: The signal that carries a module's description. It drives nothing, and is never exported.
@@ -21,6 +22,9 @@ def explain(signal: Signal, text: str) -> Signal:
     """
     target = Value.cast(signal)
     assert isinstance(target, Signal), f"only a signal can have a note, not {signal!r}"
+    if target.name == "$signal":
+        # In `x = explain(Signal(), ...)`, Amaranth cannot see the name by itself.
+        target.name = tracer.get_var_name(default=target.name)
     target.attrs[_key(target.name)] = _as_attribute(text)
     return signal
 

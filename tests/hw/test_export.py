@@ -202,9 +202,8 @@ def test_a_strict_parser_accepts_the_verilog(build):
 
 @needs("verilator")
 def test_verilator_has_no_warning(build):
-    assert (
-        programs.run(["verilator", "--lint-only", "noise_shaper.v"], cwd=build, timeout_s=99) == ""
-    )
+    command = ["verilator", "--lint-only", "-Wall", "-Wno-DECLFILENAME", "noise_shaper.v"]
+    assert programs.run(command, cwd=build, timeout_s=99) == ""
 
 
 @needs("ghdl")

@@ -15,6 +15,9 @@ from nsf_design import NSFError
 from nsf_hw import RoundTowardZero
 from nsf_hw.exporter.hdl import blocks, verilog, vhdl
 from nsf_hw.exporter.hdl.names import VERILOG_WORDS
+from nsf_hw.gateware.notes import describe, explain
+from nsf_hw.tools import programs
+from nsf_hw.tools.verification.formal import prove_equal
 from nsf_hw.tools.verification.testbench import run_testbench
 
 VERILOG_BENCH = """
@@ -81,6 +84,12 @@ def sources(component):
     }
 
 
+def lint(text, *options):
+    command = ["verilator", "--lint-only", "-Wall", "-Wno-DECLFILENAME", *options, "dut.v"]
+    with programs.scratch({"dut.v": text}) as folder:
+        return programs.run(command, cwd=folder, timeout_s=99)
+
+
 def in_hdl(component, files, steps, simulator):
     """The output before each clock, for steps of (reset, input)."""
     width = len(component.i)
@@ -141,6 +150,7 @@ def random_value(rng, pool, depth=2):
             *(-a, ~a, a.any(), a.all(), a.xor(), a.as_signed(), a.as_unsigned()),
             *(Mux(a[0], b, c), Mux(a, b, c), Cat(a, b), Cat(1, a).as_signed()),
             *(a[low:], a[: low + 1], a[low].replicate(3), a >> low, a.shift_left(2)),
+            *(a >> b[:3], a << b[:2], a.bit_select(b[:2], 3)),
         ]
     )
 
@@ -171,6 +181,13 @@ def random_logic(seed, levels=2):
             m.d.sync += Cat(registers[1:]).eq(random_value(rng, pool))
         with m.Elif(i[1] & random_value(rng, pool)[0]):
             m.d.sync += registers[2].eq(random_value(rng, pool))
+        pool.append(signal())
+        with m.Switch(i[2:5]):
+            for patterns in (["001"], ["1-0", "011"], ["111"]):
+                with m.Case(*patterns):
+                    m.d.comb += pool[-1][rng.randrange(2) :].eq(random_value(rng, pool[:-1]))
+                    with m.If(~i[7]):
+                        m.d.sync += registers[1][:2].eq(random_value(rng, pool))
         every_bit = Cat(pool[4:])
         result = Const(0)
         for start in range(0, len(every_bit), 64):
@@ -189,10 +206,12 @@ def check_random_logic(seed):
     assert len(set(expected)) > 5
     assert in_hdl(component, files, steps, "icarus") == expected
     assert in_hdl(component, files, steps, "ghdl") == expected
+    # Random wiring can make a word depend on itself through a block, though no bit does.
+    assert lint(files["dut.v"], "-Wno-UNOPTFLAT") == ""
     return files
 
 
-@needs("iverilog", "ghdl")
+@needs("iverilog", "ghdl", "verilator")
 @pytest.mark.parametrize("seed", range(3))
 def test_random_logic(seed):
     check_random_logic(seed)
@@ -212,15 +231,127 @@ def test_blocks_and_signals_keep_their_names():
     assert "entity dut_blk_halver is" in files["dut.vhd"]
     assert "signal total : signed(11 downto 0) := to_signed(-5, 12);" in files["dut.vhd"]
     assert "module dut_blk_halver (" in files["dut.v"]
-    assert "reg signed [11:0] total = 12'hffb;" in files["dut.v"]
+    assert "reg signed [11:0] total;" in files["dut.v"]
+    assert "total <= -12'sd5;" in files["dut.v"]
     assert not re.search(r"\(\*|\\|'[hb]x|always @\*", files["dut.v"])
 
 
-def with_memory(m, i):
-    m.submodules.table = table = memory.Memory(shape=8, depth=4, init=[1, 2, 3, 5])
-    port = table.read_port()
-    m.d.comb += port.addr.eq(i)
-    return port.data
+def noted(text):
+    def leak(m, i):
+        describe(m, text, "  second line")
+        describe(m, "third line")
+        explain(i, f"port {text}")
+        state = explain(Signal(8), f"state {text}")
+        twice = explain(Signal(8), text)
+        m.d.comb += twice.eq((state + i)[:7] << 1)
+        m.d.sync += state.eq(twice ^ i)
+        return state
+
+    def function(m, i):
+        m.submodules.leak = child = Logic(leak)
+        m.d.comb += child.i.eq(i)
+        return child.o
+
+    return Logic(function)
+
+
+@pytest.mark.parametrize(("file", "marker"), [("dut.v", "//"), ("dut.vhd", "--")])
+def test_notes_stand_where_they_belong(file, marker):
+    text = sources(noted("2 (s + i)"))[file].replace(marker, "#")
+    assert re.search(r"# 2 \(s \+ i\)\n#   second line\n# third line\n\w+ dut_blk_leak", text)
+    assert re.search(r"\bi\b.*# port 2", text)
+    assert re.search(r"(reg|signal) .*state.*# state 2", text)
+    assert re.search(r"# twice: 2 \(s \+ i\)\n.*twice_adder .?= .* \+ ", text)
+    assert "nsf_" not in text
+
+
+HOSTILE = [
+    "a\nendmodule\rend;\x0b\x0cend; \u2028 é \\",
+    "verilator lint_off WIDTH",
+    "synthesis translate_off",
+    "x // synopsys translate_off -- pragma translate_off",
+    '*/ /* verilator nonsense */ (* keep *) `define X "',
+    "word " * 18 + "verilator nonsense",
+]
+
+
+def without_comments(text):
+    return re.sub(r"(//|--)[ -~]*", "", text).split()
+
+
+@needs("verilator")
+@pytest.mark.parametrize("text", HOSTILE)
+def test_a_note_stays_a_comment(text):
+    files, plain = sources(noted(text)), sources(noted("plain"))
+    for name in ("dut.v", "dut.vhd"):
+        assert without_comments(files[name]) == without_comments(plain[name])
+        directive = r"(//|--)\W*(verilator|synthesis|synopsys|pragma)|translate_|[/(]\*|[`\\]"
+        assert not re.search(directive, files[name])
+    assert lint(files["dut.v"]) == ""
+
+
+def with_memories(m, i):
+    """A ROM and a RAM, neither a power of two deep, with every kind of read port."""
+    rom = memory.Memory(shape=signed(5), depth=6, init=[1, -2, 3, 5, -8, 13])
+    ram = memory.Memory(shape=7, depth=5, init=[9, 8], attrs={"ram_style": "block"})
+    flags = memory.Memory(shape=1, depth=4, init=[])
+    m.submodules.rom, m.submodules.ram, m.submodules.flags = rom, ram, flags
+    write, mark = ram.write_port(), flags.write_port()
+    m.d.comb += [write.addr.eq(i[:3]), write.data.eq(i[3:10]), write.en.eq(i[10])]
+    m.d.comb += [mark.addr.eq(i[:2]), mark.data.eq(i[5]), mark.en.eq(1)]
+    clocked = [rom.read_port(), ram.read_port(), ram.read_port(transparent_for=[write])]
+    ports = [*clocked, flags.read_port(), *(x.read_port(domain="comb") for x in (rom, ram, flags))]
+    m.d.comb += [port.addr.eq(i[11 + index :]) for index, port in enumerate(ports)]
+    m.d.comb += [port.en.eq(i[20 + index] | i[23]) for index, port in enumerate(clocked)]
+    count = Signal(2)
+    m.d.sync += count.eq(count + 1)
+    return Cat(count, *(port.data for port in ports))
+
+
+@needs("iverilog", "ghdl", "verilator")
+def test_memories():
+    rng = random.Random(0)
+    steps = [(rng.random() < 0.05, rng.getrandbits(24)) for _ in range(300)]
+    # Amaranth's simulator resets an idle read port, though its hardware does not: keep them busy.
+    steps = [(reset, value | (1 << 23) if reset else value) for reset, value in steps]
+    expected = in_amaranth(Logic(with_memories, 24, 35), steps)
+    component = Logic(with_memories, 24, 35)
+    files = sources(component)
+    assert in_hdl(component, files, steps, "icarus") == expected
+    assert in_hdl(component, files, steps, "ghdl") == expected
+    assert lint(files["dut.v"]) == ""
+    assert '(* ram_style = "block" *)' in files["dut.v"]
+
+
+@needs("ghdl")
+@needs_module("z3", "formal")
+@pytest.mark.parametrize(
+    ("pattern", "replacement"),
+    [
+        (None, None),
+        (r"rom\[5\] = 5'd13", "rom[5] = 5'd12"),
+        pytest.param(r"ram\[0\] = 7'd9", "ram[0] = 7'd1", marks=pytest.mark.slow),
+        (r"(?<=ram\[)(.*\] <= )(.*);", r"\1~\2;"),
+        pytest.param(r"ram\[(.*)\] <=", r"ram[~\1] <=", marks=pytest.mark.slow),
+        pytest.param(r"= ram\[", "= ram[~", marks=pytest.mark.slow),
+        pytest.param(r"(flags\[.*\] <=)", r"if (i != 24'd77) \1", marks=pytest.mark.slow),
+    ],
+)
+def test_the_proof_covers_memories(pattern, replacement):
+    files = sources(Logic(with_memories, 24, 35))
+    if pattern is None:
+        assert prove_equal("dut", files) >= 5
+        return
+    files["dut.v"], count = re.subn(pattern, replacement, files["dut.v"], count=1)
+    assert count == 1
+    with pytest.raises(programs.ToolError, match="differ"):
+        prove_equal("dut", files)
+
+
+def with_byte_enables(m, i):
+    m.submodules.table = table = memory.Memory(shape=8, depth=4, init=[])
+    m.d.comb += table.write_port(granularity=4).en.eq(i)
+    return table.read_port().data
 
 
 def in_domain(name="sync", **options):
@@ -238,8 +369,8 @@ def in_domain(name="sync", **options):
     "function",
     [
         lambda m, i: i * i,
-        lambda m, i: i >> i[:2],
-        with_memory,
+        lambda m, i: i // 3,
+        with_byte_enables,
         in_domain(async_reset=True),
         in_domain(clk_edge="neg"),
         in_domain("other"),

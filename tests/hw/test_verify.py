@@ -64,20 +64,20 @@ def test_a_good_build_passes_every_check(build, capsys):
 
 #: Each is applied where it matches first, and where it matches last.
 MUTATIONS = [
-    (V, r"(?<=\)) \+ ", " - "),
-    (V, r"(?<=\)) - ", " + "),
+    (V, r"(?<=\}) \+(?=\s)", " -"),
+    (V, r"(?<=\}) -(?=\s)", " +"),
     (V, r" \^ ", " | "),
     (V, r"(?<=lfsr <= 63'h.)[0-9a-e]", "f"),
     (V, r"(?<=lfsr = 63'h.)[0-9a-e]", "f"),
-    (V, r"if \(rst\) s1 <= .*\n *else ", ""),
-    (V, r"(?<=else )if \(en\) (?=s[12] )", ""),
+    (V, r" s1\w* <= \d+'d0;", ""),
+    (V, r"(?<=else )if \(en\) (?=begin\s+s[12])", ""),
     (V, r"signed (?=\[7:0\] m_axis_tdata,)", ""),
     (V, r"(?<=\.o_ready\()m_axis_tready", "1'b1"),
     (V, r"(?<=\.clipped\()m_axis_tuser", ""),
     (VHD, r"(?<=[)\w]) \+(?=\s)", " -"),
     (VHD, r"(?<=[)\w]) -(?=\s+[a-z])", " +"),
     (VHD, r" xor ", " or "),
-    (VHD, r"(?<=s1 <= \()others", "0 => '1', others"),
+    (VHD, r"(?<=s1 <= to_signed\()0", "1"),
     (VHD, r"(?<=elsif en = )'1'", "'0'"),
     (VHD, r"(?<=o_ready => )m_axis_tready", "'1'"),
     (VHD, r"(?<=clipped => )m_axis_tuser", "open"),
@@ -139,8 +139,8 @@ def test_expected_values_come_from_the_model(build, hide):
         # Simulation would wait for ever for this one state of the dither.
         (
             V,
-            r"else if \(en\) lfsr",
-            "else if (en && lfsr != 63'd12345) lfsr",
+            r"lfsr <= \{",
+            "if (lfsr != 63'd12345) lfsr <= {",
             "differ after a clock",
         ),
         (V, "posedge clk", "posedge (clk & !rst)", "not on the rising edge"),

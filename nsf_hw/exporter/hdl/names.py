@@ -50,7 +50,7 @@ VHDL_WORDS = frozenset(
 LIBRARY_NAMES = frozenset(
     """
     boolean failure false ieee numeric_std resize rising_edge rtl signed std std_logic
-    std_logic_1164 std_logic_vector to_logic to_signed to_unsigned true unsigned work
+    std_logic_1164 std_logic_vector to_integer to_logic to_signed to_unsigned true unsigned work
     """.split()  # noqa: SIM905
 )
 
@@ -61,13 +61,15 @@ class Namespace:
     def __init__(self, taken: Iterable[str] = ()) -> None:
         self._taken = {*VERILOG_WORDS, *VHDL_WORDS, *LIBRARY_NAMES, *map(str.lower, taken)}
 
-    def claim(self, wish: str) -> str:
+    def claim(self, wish: str, suffixes: Iterable[str] = ()) -> str:
+        """A free name like `wish`. With each of `suffixes` it is free too, and becomes taken."""
         stem = "_".join(re.findall(r"[A-Za-z0-9]+", wish))
         if not stem[:1].isalpha():
             stem = f"n{stem}"
+        endings = ["", *suffixes]
         name, count = stem, 1
-        while name.lower() in self._taken:
+        while any(name.lower() + ending in self._taken for ending in endings):
             count += 1
             name = f"{stem}_{count}"
-        self._taken.add(name.lower())
+        self._taken.update(name.lower() + ending for ending in endings)
         return name

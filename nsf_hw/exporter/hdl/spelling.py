@@ -52,7 +52,9 @@ class Speller:
 
     def _add(self, word: _Word) -> None:
         for position, bit in enumerate(word.bits):
-            self._places[bit].append((word, position))
+            # A piece starts with a constant only at the start of a word.
+            if bit not in CONSTANTS or position == 0:
+                self._places[bit].append((word, position))
 
     def spell(self, bits: Bits) -> Operand:
         """Bits in the longest pieces, and of those in named and whole words."""

@@ -1,98 +1,260 @@
-"""Verilog-2005, written by Yosys from the named netlist."""
+"""Verilog-2005: a module for each block.
 
-import re
-from collections.abc import Iterator
+Every operand is written at the full width of its operator, so no rule of extension ever applies.
+Every bit that nothing reads is listed in the wire `unused`. Together they leave a linter nothing
+to say.
+"""
 
-from .cells import COMPARISONS
-from .netlist import Block, Node, Operand, shortened
-from .yosys import run_yosys
+from collections.abc import Iterable, Iterator
 
-#: Verilog extends these operators' operands by itself, and synthesis then sees their true width.
-_ARITHMETIC = ("add", "sub", *COMPARISONS)
+from .cells import CLOCKED, COMPARISONS, Memory
+from .netlist import Block, Instance, Node, Operand, Run, constant, runs, whole
+from .statements import (
+    Load,
+    Statement,
+    alternatives,
+    clock_of,
+    memory_accesses,
+    memory_summary,
+    power_up_value,
+    register_groups,
+)
+from .text import LINE_LENGTH, annotated, comment, indented, joined, separated, spaced
+
+_BINARY = {"add": "+", "sub": "-", "and": "&", "or": "|", "xor": "^"}
+_RELATIONS = {"eq": "==", "ne": "!=", "lt": "<", "le": "<=", "gt": ">", "ge": ">="}
+_UNARY = {"not": "~", "reduce_or": "|", "reduce_and": "&", "reduce_xor": "^"}
+_BREAKS = (" + ", " - ", " ? ", " | ", " ^ ", " & ", ", ", "= ")
+#: Wider constants are patterns of bits rather than numbers, and are written in hexadecimal.
+_MAX_DECIMAL_BITS = 32
 
 
 def convert(top: Block) -> str:
     """The modules of a netlist, the top one first."""
-    blocks = list(top.walk())[::-1]
-    rtlil = "".join(f"{line}\n" for block in blocks for line in _module(block))
-    text = run_yosys(rtlil, "write_verilog -noattr")
-    modules = {m[1]: m[0] for m in re.finditer(r"(?ms)^module (\w+)\(.*?^endmodule\n", text)}
-    return "\n".join(_tidy(modules[block.name], block) for block in blocks)
+    return "\n".join(joined(_module(block), "//", _BREAKS) for block in _top_down(top))
 
 
-def _tidy(module: str, block: Block) -> str:
-    """Change the layout only: ports in the header, gates in line, repeated bits counted."""
-    declarations = []
-    for port in (*block.inputs, *block.outputs):
-        twice = rf"(?m)^  (input|output) (.*\b{port.name});\n  wire \2;\n"
-        match = re.search(twice, module)
-        assert match, f"Yosys declares {port.name} in an unknown way"
-        declarations.append(f"  {match[1]:<6} wire {match[2]}")
-        module = module.replace(match[0], "", 1)
-    body = module.partition(");\n")[2]
-    for name in (node.name for node in block.nodes if node.inline):
-        match = re.search(rf"(?m)^  assign {name} = (.*);\n", body)
-        assert match, f"Yosys assigns {name} in an unknown way"
-        body = body.replace(match[0], "").replace(f"  wire {name};\n", "")
-        body = re.sub(rf"(?<=\(){name}(?=\))", match[1], body)
-        body = re.sub(rf"(?<![.'])\b{name}\b", f"({match[1]})", body)
-    body = re.sub(r"(\(|= )([~|&^]) ", r"\1\2", body)
-    body = re.sub(
-        r"(?<=[{,] )(\w+(?:\[\d+\])?)(?:, \1(?=,| })){2,}",
-        lambda match: f"{{{match[0].count(',') + 1}{{{match[1]}}}}}",
-        body,
-    )
-    body = re.sub(r"\{ (\{\d+\{[^{}]+\}\}) \}", r"\1", body)
-    ports = ",\n".join(declarations)
-    return f"module {block.name} (\n{ports}\n);\n{body}"
-
-
-def _constant(value: int, width: int) -> str:
-    return f"{width}'{value:0{width}b}"
-
-
-def _signal(operand: Operand) -> str:
-    bits = (f"\\{node.name} [{at}]" if node else f"1'{at}" for node, at in reversed(operand))
-    return f"{{ {' '.join(bits)} }}"
-
-
-def _module(block: Block) -> Iterator[str]:
-    yield f"module \\{block.name}"
-    directions = dict.fromkeys(block.inputs, "input") | dict.fromkeys(block.outputs, "output")
-    ports = {node: f"{word} {index}" for index, (node, word) in enumerate(directions.items(), 1)}
-    for node in (*block.inputs, *block.nodes):
-        if node.op == "register":
-            yield f"attribute \\init {_constant(node.init, node.width)}"
-        signed = "signed" if node.signed else ""
-        yield f"wire width {node.width} {ports.get(node, '')} {signed} \\{node.name}"
+def _top_down(block: Block) -> Iterator[Block]:
+    yield block
     for instance in block.instances:
-        yield f"cell \\{instance.block.name} \\{instance.name}"
-        yield from (f"connect \\{a.name} \\{b.name}" for a, b in instance.connections.items())
+        yield from _top_down(instance.block)
+
+
+# Expressions
+
+
+def _number(value: int, width: int, signed: bool = False) -> str:
+    if width == 1:
+        return f"1'b{value}"
+    if value.bit_length() > _MAX_DECIMAL_BITS:
+        return f"{width}'h{value:x}"
+    if signed and value > 1 << (width - 1):
+        return f"-{width}'sd{(1 << width) - value}"
+    return f"{width}'d{value}"
+
+
+def _slice(node: Node, low: int, high: int) -> str:
+    if node.inline:
+        text = _expression(node)
+        return text if node.op == "not" else f"({text})"
+    if high - low + 1 == node.width:
+        return node.name
+    return f"{node.name}[{low}]" if low == high else f"{node.name}[{high}:{low}]"
+
+
+def _pieces(run: Run) -> list[str]:
+    node, positions, extension = run
+    if node is None:
+        return [f"{len(positions)}'b{''.join(map(str, reversed(positions)))}"]
+    top = _slice(node, positions[-1], positions[-1])
+    if not extension:
+        return [_slice(node, positions[0], positions[-1])]
+    if len(positions) == 1:
+        return [f"{{{extension + 1}{{{top}}}}}"]
+    copies = top if extension == 1 else f"{{{extension}{{{top}}}}}"
+    return [copies, _slice(node, positions[0], positions[-1])]
+
+
+def _primary(operand: Operand) -> str:
+    """An operand that can stand beside any operator."""
+    if (value := constant(operand)) is not None:
+        return _number(value, len(operand))
+    pieces = [piece for run in runs(operand) for piece in _pieces(run)]
+    return pieces[0] if len(pieces) == 1 else f"{{{', '.join(pieces)}}}"
+
+
+def _value(operand: Operand, signed: bool = False) -> str:
+    """An operand that stands alone. `signed` only chooses how a constant is shown."""
+    if (value := constant(operand)) is not None:
+        return _number(value, len(operand), signed)
+    node = whole(operand)
+    return _expression(node) if node and node.inline else _primary(operand)
+
+
+def _as_number(operand: Operand, signed: bool) -> str:
+    """An operand whose order matters: in a comparison, or as an address."""
+    node = whole(operand)
+    if node and not node.inline and node.signed == signed:
+        return node.name
+    if signed or node:
+        return f"${'signed' if signed else 'unsigned'}({_value(operand)})"
+    return _primary(operand)
+
+
+def _row(port: Node) -> str:
+    assert port.memory
+    return f"{port.memory.name}[{_as_number(port.operands['ADDR'], signed=False)}]"
+
+
+def _expression(node: Node) -> str:
+    if node.memory:
+        return _row(node)
+    a, b = node.operands["A"], node.operands.get("B", ())
+    if node.op == "wire":
+        return _value(a, node.signed)
+    if node.op in _UNARY:
+        text = _primary(a)
+        return _UNARY[node.op] + (f"({text})" if text.startswith("~") else text)
+    if node.op in ("eq", "ne"):
+        return f"{_primary(a)} {_RELATIONS[node.op]} {_primary(b)}"
+    if node.op in COMPARISONS:
+        left, right = (_as_number(operand, node.signed_operands) for operand in (a, b))
+        return f"{left} {_RELATIONS[node.op]} {right}"
+    return f"{_primary(a)} {_BINARY[node.op]} {_primary(b)}"
+
+
+# Statements
+
+
+def _assignment(node: Node) -> list[str]:
+    lines = comment("//", [node.heading]) if node.heading else []
+    if node.op != "mux":
+        return [*lines, f"assign {node.name} = {_expression(node)};"]
+    branches = [
+        f"{_primary(condition)} ? {_primary(value)} :" if condition else f"{_primary(value)};"
+        for condition, value in alternatives(node)
+    ]
+    one_line = f"assign {node.name} = {' '.join(branches)}"
+    if len(branches) == 2 and len(one_line) < LINE_LENGTH - 2:
+        return [*lines, one_line]
+    return [*lines, f"assign {node.name} =", *indented(indented(branches))]
+
+
+def _sequential(statements: Iterable[Statement]) -> Iterator[str]:
+    for statement in statements:
+        if isinstance(statement, Load):
+            node, value = statement
+            target = _row(node) if node.op == "write" else node.name
+            yield f"{target} <= {_value(value, node.signed) if value else _row(node)};"
+            continue
+        for index, (condition, body) in enumerate(statement.branches):
+            opening = f"if ({_value(condition)}) begin" if condition else "begin"
+            yield f"end else {opening}" if index else opening
+            yield from indented(_sequential(body))
         yield "end"
-    for index, node in enumerate(block.nodes):
-        if node.op != "instance":
-            kind, parameters, operands = _cell(node)
-            yield f"cell ${kind} ${index:06}"  # Yosys writes cells in the order of their names.
-            yield from (f"parameter \\{name} {value}" for name, value in parameters.items())
-            yield from (f"connect \\{name} {_signal(bits)}" for name, bits in operands.items())
-            yield "end"
-    yield "end"
 
 
-def _cell(node: Node) -> tuple[str, dict[str, int | str], dict[str, Operand]]:
-    parameters: dict[str, int | str] = {"WIDTH": node.width}
-    operands = dict(node.operands)
-    if node.op == "register":
-        parameters |= {f"{name}_POLARITY": 1 for name in operands if name != "D"}
-        if "SRST" in operands:
-            parameters["SRST_VALUE"] = _constant(node.init, node.width)
-        kind = "s" * ("SRST" in operands) + "dff" + "e" * ("EN" in operands)
-        return kind, parameters, {**operands, "Q": node.bits}
-    if node.op not in ("wire", "mux"):
-        signed = node.signed_operands and node.op in _ARITHMETIC
-        parameters = {"Y_WIDTH": node.width}
-        for name in operands:
-            if node.op in _ARITHMETIC:
-                operands[name] = shortened(operands[name], signed)
-            parameters |= {f"{name}_SIGNED": int(signed), f"{name}_WIDTH": len(operands[name])}
-    return "buf" if node.op == "wire" else node.op, parameters, {**operands, "Y": node.bits}
+def _always(block: Block, statements: list[Statement]) -> list[str]:
+    if not statements:
+        return []
+    return [f"always @(posedge {clock_of(block)}) begin", *indented(_sequential(statements)), "end"]
+
+
+def _power_up(block: Block) -> list[str]:
+    values = [
+        f"{node.name} = {_value(power_up_value(node), node.signed)};"
+        for node in block.nodes
+        if node.op in ("register", "clocked_read")
+    ]
+    if not values:
+        return []
+    return ["// The values at power-up.", "initial begin", *indented(values), "end"]
+
+
+def _memory(memory: Memory) -> list[str]:
+    name, depth = memory.name, len(memory.rows)
+    lines = comment("//", [memory_summary(memory)])
+    lines += [f'(* {key} = "{text}" *)' for key, text in memory.attributes.items()]
+    lines.append(f"reg [{memory.width - 1}:0] {name} [0:{depth - 1}];")
+    if any(memory.rows):
+        rows = (f"{name}[{i}] = {_number(row, memory.width)};" for i, row in enumerate(memory.rows))
+        return [*lines, "initial begin", *indented(rows), "end"]
+    row = f"{name}_row"
+    return [
+        *lines,
+        f"integer {row};",
+        "initial begin",
+        f"  for ({row} = 0; {row} < {depth}; {row} = {row} + 1)",
+        f"    {name}[{row}] = {_number(0, memory.width)};",
+        "end",
+    ]
+
+
+def _instance(instance: Instance) -> list[str]:
+    ports = (*instance.block.inputs, *instance.block.outputs)
+    pairs = [f".{port.name}({instance.connections[port].name})" for port in ports]
+    return [f"{instance.block.name} {instance.name} (", *indented(separated(pairs, ",")), ");"]
+
+
+def _unused(block: Block) -> list[str]:
+    read = {bit for node in block.nodes for operand in node.operands.values() for bit in operand}
+    read.update(bit for child in block.instances for node in child.inputs for bit in node.bits)
+    words = [node for node in (*block.inputs, *block.nodes) if node not in block.outputs]
+    dropped = [(node, tuple(bit for bit in node.bits if bit not in read)) for node in words]
+    pieces = [piece for _, bits in dropped for run in runs(bits) for piece in _pieces(run)]
+    pieces += [
+        f"{memory.name}[0]"
+        for memory in block.memories
+        if all(node.op == "write" for node in block.nodes if node.memory is memory)
+    ]
+    if not pieces:
+        return []
+    lines = ["// Bits that are dropped on purpose. This wire drives nothing, and costs nothing."]
+    if any(_has_extra_low_bit(node) and node.bits[0] in bits for node, bits in dropped):
+        lines.append("// Bit 0 of an adder brings in any carry, and stops tools merging adders.")
+    return [*lines, f"wire unused = &{{1'b0, {', '.join(pieces)}}};"]
+
+
+def _has_extra_low_bit(node: Node) -> bool:
+    return node.op in ("add", "sub") and any(not bits[0].node for bits in node.operands.values())
+
+
+def _declaration(kind: str, node: Node) -> str:
+    sign = "signed " if node.signed else ""
+    size = f"[{node.width - 1}:0] " if node.width > 1 or node.signed or node.is_vector else ""
+    return f"{kind} {sign}{size}{node.name}"
+
+
+def _module(block: Block) -> list[str]:
+    ports = [_declaration("input  wire", node) for node in block.inputs]
+    ports += [_declaration("output wire", node) for node in block.outputs]
+    notes = [node.note for node in (*block.inputs, *block.outputs)]
+    header = annotated("//", list(zip(separated(ports, ","), notes, strict=True)))
+
+    inner = [n for n in block.nodes if n.width and not n.inline and n not in block.outputs]
+    registers = [(f"{_declaration('reg', n)};", n.note) for n in inner if n.op in CLOCKED]
+    wires = [
+        (f"{_declaration('wire', node)};", "" if node.is_logic else node.note)
+        for node in inner
+        if node.op not in CLOCKED
+    ]
+    body = spaced(
+        [
+            annotated("//", registers),
+            annotated("//", wires),
+            *map(_memory, block.memories),
+            *(_assignment(s) if isinstance(s, Node) else _instance(s) for s in block.steps()),
+            _power_up(block),
+            *(_always(block, group) for group in register_groups(block)),
+            *(_always(block, memory_accesses(block, memory)) for memory in block.memories),
+            _unused(block),
+        ]
+    )
+    return [
+        *comment("//", block.description),
+        f"module {block.name} (",
+        *indented(header),
+        ");",
+        *indented(body),
+        "endmodule",
+    ]
