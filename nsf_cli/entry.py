@@ -46,6 +46,7 @@ class _Version(argparse.Action):
 
 
 def _parser(argv: Sequence[str]) -> argparse.ArgumentParser:
+    """The parser for `argv`. Only the command that it names is imported, for a fast start."""
     parser = _Parser(
         prog="nsf",
         description="Multiplier-less noise shapers for FPGAs.",
@@ -79,6 +80,18 @@ def _jsonable(value: Any) -> Any:
     return value if value is None or isinstance(value, int | str) else str(value)
 
 
+def _errors_with_flags(value: Any, flags: dict[str, str]) -> Any:
+    """JSON data in which each "error", such as that of a sweep's point, names flags."""
+    if isinstance(value, list):
+        return [_errors_with_flags(item, flags) for item in value]
+    if not isinstance(value, dict):
+        return value
+    data = {key: _errors_with_flags(item, flags) for key, item in value.items()}
+    if isinstance(data.get("error"), str):
+        data["error"] = with_flags(data["error"], flags)
+    return data
+
+
 def _write(stream: TextIO, text: str) -> None:
     """Write and flush. A reader that has left, as `head` does, is not an error."""
     try:
@@ -90,7 +103,9 @@ def _write(stream: TextIO, text: str) -> None:
 
 
 def _run(args: argparse.Namespace, flags: dict[str, str]) -> int:
+    """Run the chosen command, print its result or its error, and return the exit status."""
     from nsf_design import NSFError
+    from nsf_design.caches import cache_variables
 
     notes: list[str] = []
 
@@ -103,6 +118,7 @@ def _run(args: argparse.Namespace, flags: dict[str, str]) -> int:
     logger.setLevel(logging.INFO)
     logger.addHandler(progress)
     try:
+        os.environ.update(cache_variables())
         with warnings.catch_warnings():
             warnings.showwarning = show_warning
             result = args.run(args)
@@ -111,14 +127,17 @@ def _run(args: argparse.Namespace, flags: dict[str, str]) -> int:
     except OSError as error:
         cause = f"{error.filename}: {error.strerror}" if error.filename else str(error)
         return _fail(cause, _EXIT_FAILED, args.json)
+    except MemoryError:
+        cause = "out of memory; free some, raise any limit of 'ulimit -v', or ask for a smaller job"
+        return _fail(cause, _EXIT_FAILED, args.json)
     finally:
         logger.removeHandler(progress)
 
     if args.json:
         report = _jsonable({"ok": result.ok, **result.data, "warnings": notes})
-        _write(sys.stdout, json.dumps(report, indent=2) + "\n")
+        _write(sys.stdout, json.dumps(_errors_with_flags(report, flags), indent=2) + "\n")
     else:
-        _write(sys.stdout, result.text + "\n")
+        _write(sys.stdout, with_flags(result.text, flags) + "\n")
     return 0 if result.ok else _EXIT_FAILED
 
 
@@ -130,7 +149,30 @@ def _fail(message: str, status: int, as_json: bool) -> int:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run the `nsf` command with these arguments, and return its exit status."""
+    """Run the `nsf` command.
+
+    Parameters
+    ----------
+    argv : sequence of str, optional
+        The arguments after the program's name. By default, those of this process.
+
+    Returns
+    -------
+    int
+        The exit status: 0 for success, 1 for a refusal or a failed check, 2 for wrong usage, and
+        130 after Ctrl-C. Errors are printed, not raised.
+
+    Raises
+    ------
+    SystemExit
+        After printing ``--help`` or ``--version``.
+
+    Examples
+    --------
+    >>> from nsf_cli import main
+    >>> main(["design", "--order", "none"])
+    2
+    """
     argv = sys.argv[1:] if argv is None else list(argv)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # A Windows pipe may not take every character.

@@ -9,7 +9,7 @@ from .errors import NSFError
 
 
 def number(name: str, value: Any, low: float, high: float, hint: str = "") -> float:
-    """`value` as a float, which must lie in `low`..`high`."""
+    """`value` as a float, which must be from `low` to `high`. `hint` ends the error message."""
     if isinstance(value, bool) or not isinstance(value, Real):
         raise NSFError(f"{name} must be a number, not {value!r}")
     if not low <= value <= high:  # type: ignore[operator]

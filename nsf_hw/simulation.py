@@ -25,26 +25,61 @@ def simulate(
     seed: int = 0,
     vcd: StrPath | None = None,
 ) -> Output:
-    """Run integer codes through a core, and return one output for each.
+    """Run input codes through a core in Amaranth's simulator.
 
-    With `stall_probability`, the input has random gaps and the output random back-pressure, which
-    `seed` repeats. `vcd` names a waveform file to write.
+    This does a few thousand samples a second. :class:`nsf_design.Model` gives the same bits for
+    longer signals.
+
+    Parameters
+    ----------
+    core : nsf_design.Design or NoiseShaper
+        What to simulate.
+    samples : array of int
+        Two's complement codes that fit the design's input.
+    stall_probability : float
+        The chance, on each clock, of a gap in the input, and likewise of back-pressure on an
+        output that has ``ready``. From 0 to below 1.
+    seed : int
+        Chooses the pattern of those stalls.
+    vcd : path, optional
+        A waveform file to write.
+
+    Returns
+    -------
+    nsf_design.Output
+        One output code and one clip flag for each input code, without the core's latency.
+
+    Raises
+    ------
+    NSFError
+        If a sample does not fit, `stall_probability` is out of range, or `vcd` names a file that
+        nsf did not write.
+
+    Examples
+    --------
+    A constant of half an output step comes out as alternating ones and zeros:
+
+    >>> from nsf_design import NTF, quantize
+    >>> from nsf_hw import simulate
+    >>> design = quantize(NTF.from_ba([1, -1]), input_bits=8, output_bits=4)
+    >>> simulate(design, [8] * 6, stall_probability=0.3).samples.tolist()
+    [1, 0, 1, 0, 1, 0]
     """
     if not 0 <= stall_probability < 1:
-        raise NSFError(f"stall_probability is {stall_probability}; it must be from 0 to below 1")
+        raise NSFError(f"`stall_probability` is {stall_probability}; it must be from 0 to below 1")
     design = core.design if isinstance(core, NoiseShaper) else core
     check_quantized(design)
     codes = input_codes(samples, design.input_bits).tolist()
-    dut = (
-        core
-        if isinstance(core, NoiseShaper)
-        else NoiseShaper(core, always_ready=not stall_probability)
-    )
+    if isinstance(core, NoiseShaper):
+        dut = core
+    else:
+        dut = NoiseShaper(design, always_ready=stall_probability == 0)
     outputs: list[tuple[int, int]] = []
 
     async def testbench(ctx: SimulatorContext) -> None:
         random = np.random.default_rng(seed)
-        sent, offered, silent = 0, False, 0
+        sent, offered = 0, False
+        idle_clocks = 0  # Since the last output, not counting gaps and stalls.
         while len(outputs) < len(codes):
             gap, stall = random.random(2) < stall_probability
             if not offered and sent < len(codes) and not gap:
@@ -56,18 +91,22 @@ def simulate(
             *_, taken, given, payload, clipped = await ctx.tick().sample(
                 dut.i.valid & dut.i.ready, dut.o.valid & dut.o.ready, dut.o.payload, dut.clipped
             )
-            sent, offered = sent + taken, offered and not taken
+            if taken:
+                sent, offered = sent + 1, False
             if given:
                 outputs.append((payload, clipped))
-            silent = 0 if given else silent + (not gap and not stall)
-            assert silent <= 2 * dut.latency + 2, "the core has stopped putting out samples"
+                idle_clocks = 0
+            elif not gap and not stall:
+                idle_clocks += 1
+            assert idle_clocks <= 2 * dut.latency + 2, "the core has stopped putting out samples"
 
     simulator = Simulator(dut)
     simulator.add_clock(_CLOCK_PERIOD_S)
     simulator.add_testbench(testbench)
     with ExitStack() as stack:
         if vcd is not None:
-            file = stack.enter_context(stack.enter_context(replacing(vcd)).open("w"))
+            path = stack.enter_context(replacing(vcd))
+            file = stack.enter_context(path.open("w"))
             file.write(f"$comment {MARK} $end\n")
             stack.enter_context(simulator.write_vcd(file))
         simulator.run()

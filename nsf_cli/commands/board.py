@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..design_options import add_design_arguments, design_from_args
-from ..flags import with_flags
 from . import Result
 
 if TYPE_CHECKING:
@@ -17,8 +16,6 @@ EXAMPLE = "nsf board de1-soc --preset paper8 -o de1\n  nsf board ulx3s --preset 
 
 #: On the 4-bit DAC, a preset gives up suppression until this share of the range is the signal's.
 _PRESET_INPUT_LEVEL = 0.4
-#: The arguments that a failed timing verdict can name.
-_VERDICT_FLAGS = {"sample_rate_hz": "--sample-rate", "optimize": "--optimize"}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -94,8 +91,6 @@ def run(args: argparse.Namespace) -> Result:
         outcome = run_ulx3s(
             design, args.output, device=args.device, revision=args.revision, **options
         )
-    if outcome.failure:
-        outcome.failure = with_flags(outcome.failure, _VERDICT_FLAGS)
     return Result({"board": args.board, **outcome.as_data()}, str(outcome), not outcome.failure)
 
 

@@ -14,7 +14,10 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from nsf_design import NSFError
+from nsf_design.caches import cache_variables
 from nsf_design.output import StrPath
+
+from . import address_space
 
 _log = logging.getLogger("nsf")
 
@@ -27,10 +30,11 @@ _SOURCES = {
     "ghdl": "install GHDL",
     "verilator": "install Verilator",
 }
-#: A YoWASP tool prints this before it compiles itself, which is not counted against its limit.
+#: A YoWASP tool prints this before it compiles itself. Its time limit then grows by the allowance.
 _COMPILING = "Preparing to run"
 _COMPILE_ALLOWANCE_S = 900
 _PROGRESS_EVERY_S = 20
+_SLOW_AFTER_S = 3
 _LOG_TAIL_LINES = 20
 
 
@@ -48,7 +52,7 @@ class ToolTimeout(ToolError):
 
 
 def search_path() -> str:
-    """The PATH, behind the scripts of the running Python, whose environment may not be active."""
+    """The running Python's scripts folder, as its environment may not be active, then the PATH."""
     return os.pathsep.join([sysconfig.get_path("scripts"), *os.get_exec_path()])
 
 
@@ -105,7 +109,7 @@ def run(
             process = subprocess.Popen(
                 [require(program), *arguments],
                 cwd=cwd,
-                env={**os.environ, "PATH": search_path(), **(env or {})},
+                env={**os.environ, "PATH": search_path(), **cache_variables(), **(env or {})},
                 stdin=subprocess.DEVNULL,
                 stdout=output,
                 stderr=subprocess.STDOUT,
@@ -119,6 +123,8 @@ def run(
     if not finished:
         raise ToolTimeout(f"{label} was stopped at its time limit of {timeout_s:g} s", text)
     if process.returncode:
+        if advice := address_space.advice(text):
+            raise ToolError(f"{label} failed: {advice}")
         raise ToolError(f"{label} failed with exit status {process.returncode}", text)
     return text
 
@@ -139,7 +145,7 @@ def _wait(
                 _log.info("%s compiles itself on its first run, for up to a minute or two", label)
                 compiling = True
                 limit_s += _COMPILE_ALLOWANCE_S
-        if if_slow and elapsed_s >= 3:
+        if if_slow and elapsed_s >= _SLOW_AFTER_S:
             _log.info("%s", if_slow)
             if_slow = None
         if elapsed_s >= next_report_s:
