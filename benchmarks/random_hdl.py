@@ -19,8 +19,9 @@ from pathlib import Path
 
 from nsf_design import NSFError, NSFWarning, Spec, design_ntf, load, quantize
 from nsf_hw import export
+from nsf_hw.exporter import ports
 from nsf_hw.exporter.files import testbench_files
-from nsf_hw.exporter.vectors import standard_vectors
+from nsf_hw.exporter.vectors import standard_test
 from nsf_hw.tools.verification.formal import prove_equal
 from nsf_hw.tools.verification.testbench import run_testbench
 
@@ -74,15 +75,15 @@ def check(seed, *, formal, keep):
                 folder = Path(keep or scratch, str(seed))
                 files = {path.name: path.read_bytes() for path in export(design, folder)}
                 design = load(folder / "design.json")
-            vectors = standard_vectors(design, seed=seed)
+            test = standard_test(design, seed=seed)
             for simulator in ("icarus", "ghdl"):
-                run_testbench(simulator, design.name, files | testbench_files(design, vectors))
+                run_testbench(simulator, design.name, files | testbench_files(design, test))
             if formal:
-                prove_equal(design.name, files)
+                prove_equal(design.name, files, ports(design)["clk"].name)
         except Exception:
             return Counter(failed=1), f"{spec}\n{hardware}\n{traceback.format_exc(limit=-3)}"
         kinds = [design.structure, f"dither {design.dither}", f"interface {design.interface}"]
-        return Counter(kinds, passed=1, refused=refused, samples=len(vectors)), None
+        return Counter(kinds, passed=1, refused=refused, samples=len(test.vectors)), None
     return Counter(failed=1), f"nsf refused {DRAWS_PER_SEED} requests in a row"
 
 

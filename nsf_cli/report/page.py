@@ -12,8 +12,7 @@ from nsf_design.output import MARK, StrPath, write_files
 from nsf_design.plots.html import image_html
 from nsf_design.plots.image import Draw
 from nsf_hw import Synthesis
-from nsf_hw.exporter.files import load_build
-from nsf_hw.exporter.top import ports
+from nsf_hw.exporter import load_build, ports
 from nsf_hw.tools.synthesis.result import stored
 from nsf_hw.tools.synthesis.targets import TARGETS
 

@@ -1,6 +1,7 @@
 """Which names a core may have. The name becomes a module, an entity and the stem of files."""
 
 import re
+from collections.abc import Iterable
 
 from nsf_design import NSFError
 
@@ -25,7 +26,7 @@ _CLASHES = {
 }
 
 
-def _objection(name: str) -> str | None:
+def _objection(name: str, ports: Iterable[str], constants: Iterable[str]) -> str | None:
     if not re.fullmatch(r"[A-Za-z](_?[A-Za-z0-9])*", name):
         return (
             "is not legal in both Verilog and VHDL: it must start with a letter, and have only "
@@ -37,6 +38,8 @@ def _objection(name: str) -> str | None:
         (VHDL_WORDS, "is reserved in VHDL"),
         (VERILOG_WORDS, "is reserved in Verilog or SystemVerilog"),
         (LIBRARY_NAMES, "would hide a name of VHDL's libraries"),
+        ({port.lower() for port in ports}, "is the name of a port"),
+        ({constant.lower() for constant in constants}, "is a constant of the VHDL package"),
     ):
         if name.lower() in words:
             return what
@@ -44,7 +47,11 @@ def _objection(name: str) -> str | None:
     return next(clashes, None)
 
 
-def check_name(name: str) -> None:
-    """Refuse a name that would not work in each language, each tool and each file system."""
-    if objection := _objection(name) if isinstance(name, str) else "is not text":
+def check_name(name: str, *, ports: Iterable[str] = (), constants: Iterable[str] = ()) -> None:
+    """Refuse a name that would not work in each language, each tool and each file system.
+
+    `ports` and `constants` are names that this core has beside those of every noise shaper.
+    """
+    objection = _objection(name, ports, constants) if isinstance(name, str) else "is not text"
+    if objection:
         raise NSFError(f"the name {name!r} {objection}; choose another, such as 'dac_shaper'")

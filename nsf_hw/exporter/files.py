@@ -1,23 +1,22 @@
 """The text of each exported file."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
 import jinja2
 
-from nsf_design import Design, NSFError
-from nsf_design.design import check_quantized
-from nsf_design.design_file import dumps, load_design
 from nsf_design.output import MARK, StrPath, write_files
 
-from ..gateware.shaper import latency_of
 from . import package
+from .blueprint import Blueprint, Stream, Trace
 from .commands import LICENSED, SIMULATORS
-from .core_name import check_name
 from .hdl import blocks, verilog, vhdl
-from .top import Top, ports
-from .vectors import Vector, standard_vectors
+from .hdl.text import comment
+from .interface import Port
+from .kinds import Exportable, blueprint_of
+from .top import Top
 
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
@@ -28,81 +27,133 @@ _TEMPLATES = jinja2.Environment(
 )
 
 
-def _render(template: str, design: Design, latency: int, **values: Any) -> str:
+def _render(template: str, blueprint: Blueprint, **values: Any) -> str:
     return _TEMPLATES.get_template(f"{template}.jinja").render(
-        mark=MARK,
-        design=design,
-        name=design.name,
-        axis=design.interface == "axis",
-        ports=ports(design),
-        latency=latency,
-        constants=package.constants(design, latency),
-        **values,
+        mark=MARK, name=blueprint.name, ports=blueprint.ports, **values
     )
 
 
-def hdl_files(design: Design) -> dict[str, str]:
+def _header(blueprint: Blueprint, marker: str, *more: str) -> str:
+    ports = [
+        f"  {port.name:<14} {'in' if port.is_input else 'out':<3} {port.width:2}  {port.meaning}"
+        for port in blueprint.ports.values()
+    ]
+    origin = f"{MARK} from design.json. Do not edit: build it again."
+    return "\n".join(comment(marker, [origin, "", *blueprint.facts, "", *ports, *more])) + "\n\n"
+
+
+def hdl_files(design: Exportable) -> dict[str, str]:
     """`NAME.v`, `NAME_pkg.vhd` and `NAME.vhd`, by name. Equal designs give equal text."""
-    check_name(design.name)
-    top = Top(design)
-    latency = top.core.latency
-    usage = package.usage(design, latency)
-    netlist = blocks.build(top, design.name, vectors=usage.widths)
+    blueprint = blueprint_of(design)
+    name = blueprint.name
+    vectors = [port.name for port in blueprint.ports.values() if port.is_vector]
+    netlist = blocks.build(Top(blueprint), name, vectors)
+    order = f"VHDL-93 or later. Analyse {name}_pkg.vhd first. The top entity is the last here."
+    entities = vhdl.convert(netlist, package.usage(blueprint))
+    declarations = package.declarations(blueprint, netlist)
     return {
-        f"{design.name}.v": _render("core.v", design, latency, body=verilog.convert(netlist)),
-        f"{design.name}_pkg.vhd": _render("pkg.vhd", design, latency),
-        f"{design.name}.vhd": _render(
-            "core.vhd", design, latency, body=vhdl.convert(netlist, usage)
-        ),
+        f"{name}.v": _header(blueprint, "//") + verilog.convert(netlist),
+        f"{name}_pkg.vhd": _render("pkg.vhd", blueprint, declarations=declarations),
+        f"{name}.vhd": _header(blueprint, "--", "", order) + entities,
     }
 
 
 def testbench_files(
-    design: Design, vectors: Sequence[Vector], *, trace: bool = False
+    design: Exportable, test: Stream | Trace | None = None, *, print_outputs: bool = False
 ) -> dict[str, str]:
-    """Both testbenches and their vectors. With `trace` they print each output, and do not judge."""
-    in_bits, out_bits = (ports(design)[role].width for role in ("in_data", "out_data"))
-    lines = [f"# {MARK}. Columns: reset, gap, stall, input, output, clipped."] + [
-        f"{reset:d} {gap} {stall} {sample % (1 << in_bits):0{in_bits}b} "
-        f"{expected % (1 << out_bits):0{out_bits}b} {clipped:d}"
-        for reset, gap, stall, sample, expected, clipped in vectors
-    ]
-    latency, count = latency_of(design), len(vectors)
-    return {
-        f"{design.name}_tb.v": _render("tb.v", design, latency, count=count, trace=trace),
-        f"{design.name}_tb.vhd": _render("tb.vhd", design, latency, count=count, trace=trace),
-        f"{design.name}_tb_vectors.txt": "\n".join(lines) + "\n",
-    }
+    """Both testbenches and their vectors, by default for the design's standard test.
 
-
-def export_files(design: Design) -> dict[str, str]:
-    """All that :func:`export` writes, by name."""
-    commands = _TEMPLATES.get_template("commands.txt.jinja").render(
-        mark=MARK, name=design.name, simulators=[*SIMULATORS.values(), *LICENSED]
-    )
-    return {
-        "design.json": dumps(design),
-        **hdl_files(design),
-        **testbench_files(design, standard_vectors(design)),
-        f"{design.name}_tb_commands.txt": commands,
-    }
-
-
-def export(design: Design, directory: StrPath, *, force: bool = False) -> list[Path]:
-    """Write a design as Verilog and VHDL, with self-checking testbenches; return the paths.
-
-    The module's name and its ports follow ``design.name`` and ``design.interface``; change them
-    with ``dataclasses.replace``. A file that nsf did not write is replaced only with `force`.
+    With `print_outputs`, those of a `Stream` print each output in place of judging it.
     """
-    check_quantized(design)
+    blueprint = blueprint_of(design)
+    test = test or blueprint.test(False)
+    constants = [c for group in package.stated_constants(blueprint).values() for c in group]
+    if isinstance(test, Stream):
+        kind, rows = "stream", list(_stream_rows(blueprint, test))
+        values = {"count": len(test.vectors), "latency": test.latency}
+    else:
+        kind, rows = "trace", list(_trace_rows(blueprint, test))
+        values = {"count": len(rows) - 1}
+    benches = {
+        f"{blueprint.name}_tb.{suffix}": _render(
+            f"{kind}_tb.{suffix}",
+            blueprint,
+            constants=constants,
+            print_outputs=print_outputs,
+            **values,
+        )
+        for suffix in ("v", "vhd")
+    }
+    return benches | {f"{blueprint.name}_tb_vectors.txt": "\n".join(rows) + "\n"}
+
+
+def _binary(port: Port, value: int) -> str:
+    return f"{int(value) % (1 << port.width):0{port.width}b}"
+
+
+def _stream_rows(blueprint: Blueprint, stream: Stream) -> Iterator[str]:
+    ports = [blueprint.ports[role] for role in ("in_data", "out_data", "out_clipped")]
+    has_last = "in_last" in blueprint.ports
+    columns = "reset, gap, stall, input, output, clipped" + (", last" if has_last else "")
+    yield f"# {MARK}. Columns: {columns}."
+    for vector in stream.vectors:
+        data = map(_binary, ports, (vector.sample, vector.expected, vector.clipped))
+        row = f"{vector.reset:d} {vector.gap} {vector.stall} {' '.join(data)}"
+        yield f"{row} {vector.last:d}" if has_last else row
+
+
+def _trace_rows(blueprint: Blueprint, trace: Trace) -> Iterator[str]:
+    ports = {role: port for role, port in blueprint.ports.items() if role != "clk"}
+    yield f"# {MARK}. Columns: clocks, {', '.join(ports)}."
+    columns: list[Sequence[int]] = [trace.columns[role] for role in ports]
+    for values, clocks in groupby(zip(*columns, strict=True)):
+        yield f"{len(list(clocks))} {' '.join(map(_binary, ports.values(), values))}"
+
+
+def export_files(design: Exportable) -> dict[str, str]:
+    """All that :func:`export` writes, by name."""
+    blueprint = blueprint_of(design)
+    commands = _render("commands.txt", blueprint, simulators=[*SIMULATORS.values(), *LICENSED])
+    return {
+        "design.json": blueprint.design_file(),
+        **hdl_files(blueprint),
+        **testbench_files(blueprint),
+        f"{blueprint.name}_tb_commands.txt": commands,
+    }
+
+
+def export(design: Exportable, directory: StrPath, *, force: bool = False) -> list[Path]:
+    """Write a design as Verilog and VHDL, with self-checking testbenches.
+
+    No outside tool is needed, and equal designs give equal bytes.
+
+    Parameters
+    ----------
+    design : Design
+        From :func:`nsf_design.quantize` or :func:`nsf_design.load`. The module's name and its
+        ports follow ``design.name`` and ``design.interface``; change them with
+        ``dataclasses.replace``.
+    directory : str or path
+        The folder to write to. It is made if it does not exist.
+    force : bool
+        Replace files that nsf did not write.
+
+    Returns
+    -------
+    list of Path
+        The files that were written.
+
+    Raises
+    ------
+    NSFError
+        If the design's name is not legal in both languages, or a file cannot be written or
+        would replace one that nsf did not write.
+
+    Examples
+    --------
+    >>> from nsf_design import NTF, quantize
+    >>> design = quantize(NTF.from_ba([1, -1], [1]), input_bits=16, output_bits=8, name="first")
+    >>> [path.name for path in export(design, "out")][:4]
+    ['design.json', 'first.v', 'first_pkg.vhd', 'first.vhd']
+    """
     return write_files(directory, export_files(design), force=force)
-
-
-def load_build(directory: StrPath) -> Design:
-    """The design of a folder that :func:`export` wrote."""
-    path = Path(directory, "design.json")
-    if not path.is_file():
-        raise NSFError(f"there is no design.json in {directory}; give a folder of 'nsf build'")
-    design = load_design(path)
-    check_name(design.name)
-    return design

@@ -1,88 +1,71 @@
 """The VHDL package of a core's parameters, and the top entity's use of it."""
 
-from typing import NamedTuple
+from collections.abc import Iterator
 
-import numpy as np
-
-from nsf_design import Design
-
+from .blueprint import Blueprint, Constant
 from .hdl.names import Namespace
+from .hdl.netlist import Block
+from .hdl.text import annotated, comment, spaced
 from .hdl.vhdl import Package
-from .top import ports
+
+_REGISTERS = "The widths of the registers that hold samples and state, by their place in the core"
 
 
-class Constant(NamedTuple):
-    name: str
-    type: str
-    value: str
-    comment: str = ""
-
-
-def _widths(design: Design) -> dict[str, Constant]:
-    """The constants that give the data ports their widths, by port."""
-    data = {"INPUT": ports(design)["in_data"], "OUTPUT": ports(design)["out_data"]}
-    return {
-        port.name: Constant(
-            f"{port.name.upper() if design.interface == 'axis' else side}_BITS",
-            "positive",
-            str(port.width),
-        )
-        for side, port in data.items()
-    }
-
-
-def constants(design: Design, latency: int) -> dict[str, list[Constant]]:
-    """The package's constants, under their headings."""
-    interface = [
-        Constant("INPUT_BITS", "positive", str(design.input_bits)),
-        Constant("OUTPUT_BITS", "positive", str(design.output_bits)),
-        *(_widths(design).values() if design.interface == "axis" else ()),
-        Constant("OFFSET_BINARY", "boolean", str(design.offset_binary).lower()),
-        Constant("LATENCY", "natural", str(latency), "clocks from an input to its output"),
+def stated_constants(blueprint: Blueprint) -> dict[str, list[Constant]]:
+    """The blueprint's constants and the widths of its ports, under their headings."""
+    groups = {heading: list(group) for heading, group in blueprint.constants.items()}
+    names = {constant.name for group in groups.values() for constant in group}
+    widths = [
+        Constant(port.width_constant, "positive", str(port.width), is_built_in=True)
+        for port in blueprint.ports.values()
+        if port.width_constant and port.width_constant not in names
     ]
-    if (limit := design.guarantees.input_limit) is not None:
-        kind, digits = "unsigned(INPUT_BITS - 1 downto 0)", f'"{limit:0{design.input_bits}b}"'
-        interface.append(Constant("INPUT_LIMIT", kind, digits, f"+/-{limit} never clips"))
-    loop = [
-        Constant("ORDER", "natural", str(design.ntf.order)),
-        Constant("STRUCTURE", "string", f'"{design.structure}"'),
-        Constant("DITHER", "string", f'"{design.dither}"'),
+    return groups | {"Ports": widths}
+
+
+def declarations(blueprint: Blueprint, netlist: Block) -> list[str]:
+    """The lines of the package. Its widths of registers are read from the netlist itself."""
+    groups = stated_constants(blueprint)
+    taken = [constant.name for group in groups.values() for constant in group]
+    names = Namespace([*taken, blueprint.name])
+    groups[_REGISTERS] = [
+        Constant(names.claim(f"{place}_bits").upper(), "positive", str(width), note)
+        for place, width, note in _registers(netlist)
     ]
-    coefficients, formats, names = [], [], Namespace()
-    for name, constant in design.constants.items():
-        value = np.format_float_positional(float(constant), trim="0")
-        coefficients.append(Constant(names.claim(name).upper(), "real", value))
-        coefficients.append(Constant(names.claim(f"{name}_csd").upper(), "string", f'"{constant}"'))
-    for name, word in design.words.items():
-        for suffix, bits in (("bits", word.bits), ("fraction_bits", word.fraction_bits)):
-            formats.append(Constant(names.claim(f"{name}_{suffix}").upper(), "integer", str(bits)))
-    return {
-        "Interface": interface,
-        "Loop": loop,
-        "Coefficients, and their canonical signed digits (+, 0, -) around the point": coefficients,
-        "Two's complement formats that hold each word; the point is at the output's LSB": formats,
-    }
+    return spaced(_section(heading, group) for heading, group in groups.items() if group)
 
 
-def usage(design: Design, latency: int) -> Package:
+def _registers(block: Block, place: str = "") -> Iterator[tuple[str, int, str]]:
+    """The place, width and note of each register of several bits that the gateware explains."""
+    for node in block.nodes:
+        if node.op == "register" and node.width > 1 and node.note:
+            yield place + node.name, node.width, node.note
+    for instance in block.instances:
+        yield from _registers(instance.block, f"{place}{instance.name.removeprefix('u_')}_")
+
+
+def _section(heading: str, constants: list[Constant]) -> list[str]:
+    column = max(len(constant.name) for constant in constants)
+    rows = [(f"constant {c.name:<{column}} : {c.type} := {c.value};", c.comment) for c in constants]
+    return [*comment("--", [heading]), *annotated("--", rows)]
+
+
+def usage(blueprint: Blueprint) -> Package:
     """The top takes its widths from the package, and refuses one that is not its own.
 
     Shared adder graphs cannot follow an edited coefficient, so an edit must not pass in silence.
     """
-    fixed = [
+    tests = [
         f"{constant.name} = {constant.value}"
-        for group in constants(design, latency).values()
+        for group in stated_constants(blueprint).values()
         for constant in group
-        if constant.name.endswith(("_CSD", "PUT_BITS", "TDATA_BITS", "LATENCY"))
+        if constant.is_built_in
     ]
-    return Package(
-        f"{design.name}_pkg",
-        {port: constant.name for port, constant in _widths(design).items()},
-        [
-            "-- The logic was planned for exactly these parameters.",
-            f"assert {fixed[0]}",
-            *(f"  and {test}" for test in fixed[1:]),
-            '  report "the package belongs to another core: build both again"',
-            "  severity failure;",
-        ],
-    )
+    assertion = [
+        "-- The logic was planned for exactly these parameters.",
+        *(f"  and {test}" if index else f"assert {test}" for index, test in enumerate(tests)),
+        '  report "the package belongs to another core: build both again"',
+        "  severity failure;",
+    ]
+    widths = {p.name: p.width_constant for p in blueprint.ports.values() if p.width_constant}
+    return Package(f"{blueprint.name}_pkg", widths, assertion if tests else [])

@@ -1,46 +1,48 @@
 """Test vectors: samples, the model's answers, and the timing with which a testbench plays them."""
 
+import itertools
 import math
 import random
-from collections.abc import Iterable, Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from nsf_design import Design, Model
 
+from ..gateware.shaper import latency_of
+from .blueprint import Stream, Vector
+from .interface import ports
+
 #: A worst case works only when whole. A longer one would keep an event simulator busy too long.
 _MAX_WORST_CASE = 10_000
-#: Enough to get the samples before them out of any core's pipeline.
-_FLUSH = [0] * 16
 _THRESHOLD_EPISODES, _THRESHOLD_SAMPLES = 12, 20
 _THOROUGH_SAMPLES = 50_000
 
 
-class Vector(NamedTuple):
-    #: Whether the core is reset before this sample, which discards those still inside it.
-    reset: bool
-    #: Clocks without `valid` before the sample, and clocks without `ready` on its output.
-    gap: int
-    stall: int
-    sample: int
-    expected: int
-    clipped: bool
+#: For one transfer: the clocks of gap before it, those of stall on its output, and its `last`.
+_Timing = tuple[int, int, bool]
 
 
-def plain_vectors(design: Design, samples: Sequence[int]) -> list[Vector]:
-    """These samples after a reset, one on each clock."""
-    return list(_episode(design, samples, [(0, 0)] * len(samples)))
+def plain_test(design: Design, samples: Sequence[int]) -> Stream:
+    """These samples after a reset, with no gap or stall. Zeros fill the last clock's lanes."""
+    vectors = _episode(design, samples, itertools.repeat((0, 0, False)))
+    return Stream(list(vectors), latency_of(design))
 
 
-def _episode(
-    design: Design, samples: Sequence[int], pauses: Iterable[tuple[int, int]]
-) -> Iterator[Vector]:
-    output = Model(design).process(np.asarray(samples))
-    rows = zip(pauses, samples, output.samples.tolist(), output.clipped.tolist(), strict=False)
-    for index, ((gap, stall), sample, expected, clipped) in enumerate(rows):
-        stall *= design.interface == "axis"
-        yield Vector(index == 0, gap, stall, int(sample), expected, clipped)
+def _episode(design: Design, samples: Sequence[int], timing: Iterator[_Timing]) -> Iterator[Vector]:
+    """The vectors of samples that follow a reset."""
+    port = ports(design)
+    lanes = port["in_data"].lanes
+    padded = np.pad(np.asarray(samples, np.int64), (0, -len(samples) % lanes))
+    output = Model(design).process(padded)
+    columns = {"in_data": padded, "out_data": output.samples, "out_clipped": output.clipped}
+    packed = [
+        map(port[r].pack, column.reshape(-1, lanes).tolist()) for r, column in columns.items()
+    ]
+    for index, (sample, expected, clipped) in enumerate(zip(*packed, strict=True)):
+        gap, stall, last = next(timing)
+        stall = stall if "out_ready" in port else 0
+        yield Vector(index == 0, gap, stall, sample, expected, clipped, last)
 
 
 def _on_thresholds(design: Design, rng: random.Random, level: int) -> list[int]:
@@ -54,9 +56,10 @@ def _on_thresholds(design: Design, rng: random.Random, level: int) -> list[int]:
         model.reset()
         return model.process([*samples, sample]).samples[-1]
 
+    two_steps = 2 << max(design.input_bits - design.output_bits, 0)
     for _ in range(_THRESHOLD_SAMPLES):
         low = rng.randint(-level, level)
-        high, before = min(low + (2 << design.input_bits - design.output_bits), level), output(low)
+        high, before = min(low + two_steps, level), output(low)
         while high - low > 1:
             middle = (low + high) // 2
             low, high = (middle, high) if output(middle) == before else (low, middle)
@@ -64,22 +67,30 @@ def _on_thresholds(design: Design, rng: random.Random, level: int) -> list[int]:
     return samples
 
 
-def standard_vectors(design: Design, *, seed: int = 0, thorough: bool = False) -> list[Vector]:
+def standard_test(design: Design, *, seed: int = 0, thorough: bool = False) -> Stream:
     """Silence, noise, a chirp, overload, thresholds, the worst case; gaps, stalls and resets.
 
     `thorough` adds the worst case of every word and much more noise, for a fast simulator.
     """
     rng = random.Random(seed)  # Unlike NumPy's generators, its sequence is promised to last.
-    top = (1 << design.input_bits - 1) - 1
+    packets = random.Random(seed + 1)
+    latency = latency_of(design)
+    # Enough to get the samples before them out of the pipeline, ahead of the next reset.
+    flush = [0] * (max(16, latency + 1) * ports(design)["in_data"].lanes)
+    top = (1 << (design.input_bits - 1)) - 1
     limit = min(design.guarantees.input_limit or top // 2, top)
 
     def noise(count: int, level: int) -> list[int]:
         return [rng.randint(-level, level) for _ in range(count)]
 
-    def pauses(gap_share: float, stall_share: float) -> Iterator[tuple[int, int]]:
+    def pauses(gap_share: float, stall_share: float) -> Iterator[_Timing]:
         while True:
             gap, stall = (rng.choice([1, 1, 2, 3, 9]) for _ in range(2))
-            yield gap * (rng.random() < gap_share), stall * (rng.random() < stall_share)
+            yield (
+                gap if rng.random() < gap_share else 0,
+                stall if rng.random() < stall_share else 0,
+                packets.random() < 0.3,
+            )
 
     chirp = [int(math.sin(math.pi * n * n / 1024) * (limit - (limit >> 20))) for n in range(512)]
     overload = [top] * 48 + [-top - 1] * 48 + [0] * 32 + [top, -top - 1] * 16 + noise(160, top)
@@ -95,10 +106,10 @@ def standard_vectors(design: Design, *, seed: int = 0, thorough: bool = False) -
         episodes.append((_on_thresholds(design, rng, limit), pauses(0, 0)))
     for word in design.words if thorough else ["q"]:
         if len(worst := design.worst_case(word)) <= _MAX_WORST_CASE or thorough:
-            episodes.append((worst.tolist() + _FLUSH, pauses(0, 0)))
+            episodes.append((worst.tolist() + flush, pauses(0, 0)))
     if thorough:
         episodes.append((noise(_THOROUGH_SAMPLES, top), pauses(0.05, 0.05)))
 
     vectors = [vector for episode in episodes for vector in _episode(design, *episode)]
     vectors[0] = vectors[0]._replace(reset=False)  # The first episode checks the power-up state.
-    return vectors
+    return Stream(vectors, latency)

@@ -14,7 +14,7 @@ from typing import Any
 from nsf_design import NSFError, NSFWarning
 from nsf_design.output import StrPath, write_files
 
-from ...exporter.files import load_build
+from ...exporter import load_build
 from .. import programs
 from .result import Synthesis, digest
 from .targets import TARGETS

@@ -2,6 +2,6 @@
 
 from .checks import Check, Verification, verify
 from .testbench import run_in_testbench
-from .verilated import VerilatedCore
+from .verilated import VerilatedCore, VerilatedTop
 
-__all__ = ["Check", "Verification", "VerilatedCore", "run_in_testbench", "verify"]
+__all__ = ["Check", "Verification", "VerilatedCore", "VerilatedTop", "run_in_testbench", "verify"]

@@ -8,12 +8,12 @@ from functools import partial
 from pathlib import Path
 from typing import Literal
 
-from nsf_design import Design
 from nsf_design.output import StrPath
 
+from ...exporter.blueprint import Blueprint
 from ...exporter.commands import SIMULATORS
-from ...exporter.files import load_build, testbench_files
-from ...exporter.vectors import standard_vectors
+from ...exporter.files import testbench_files
+from ...exporter.kinds import load_blueprint
 from .. import programs
 from . import formal as equivalence
 from .testbench import TIMEOUT_S, run_testbench
@@ -39,8 +39,18 @@ class Verification:
     Attributes
     ----------
     checks : tuple of Check
+        Each has a `name`, a `status` of "passed", "failed" or "not run", and a `detail`.
     languages : tuple of str
         Those of "Verilog" and "VHDL" that were shown to agree with the model.
+
+    Examples
+    --------
+    >>> result = Verification((Check("VHDL in GHDL", "passed", "9 samples"),), ("VHDL",))
+    >>> result.ok
+    True
+    >>> print(result)
+    passed   VHDL in GHDL: 9 samples
+    The VHDL agrees with the model; the Verilog was not checked
     """
 
     checks: tuple[Check, ...]
@@ -75,13 +85,42 @@ def verify(directory: StrPath, *, formal: bool = False) -> Verification:
     """Check the HDL files in the folder of a build against the model of its `design.json`.
 
     Each of Icarus Verilog, Verilator and GHDL that is found runs them, with expected values that
-    are computed anew. With `formal`, the VHDL must also be proved equal to the Verilog, which
-    needs GHDL and the `formal` extra. Nothing in the folder is changed.
+    are computed anew. Nothing in the folder is changed.
+
+    Parameters
+    ----------
+    directory : str or path
+        A folder that :func:`export` wrote.
+    formal : bool
+        Also prove the VHDL equal to the Verilog. That needs GHDL and the `formal` extra, and
+        fails without them.
+
+    Returns
+    -------
+    Verification
+        The result of each check. A check that fails raises nothing: look at ``ok``.
+
+    Raises
+    ------
+    NSFError
+        If the folder has no valid `design.json`.
+
+    Examples
+    --------
+    >>> from nsf_design import NTF, quantize
+    >>> from nsf_hw import export
+    >>> paths = export(quantize(NTF.from_ba([1, -1], [1]), input_bits=16, output_bits=8), "out")
+    >>> for name in ("noise_shaper.v", "noise_shaper.vhd"):
+    ...     Path("out", name).unlink()
+    >>> print(verify("out"))  # doctest: +ELLIPSIS
+    failed   files: noise_shaper.v, noise_shaper.vhd missing; build again
+    ...
+    FAILED
     """
-    design = load_build(directory)
-    name = design.name
+    blueprint = load_blueprint(directory)
+    name = blueprint.name
     sources = {"Verilog": [f"{name}.v"], "VHDL": [f"{name}_pkg.vhd", f"{name}.vhd"]}
-    fresh = testbench_files(design, standard_vectors(design))
+    fresh = testbench_files(blueprint)
     wanted = [*sources["Verilog"], *sources["VHDL"], *fresh]
     paths = {file: Path(directory, file) for file in wanted}
     found = {file: path.read_bytes() for file, path in paths.items() if path.is_file()}
@@ -92,13 +131,13 @@ def verify(directory: StrPath, *, formal: bool = False) -> Verification:
     passed: dict[str, list[bool]] = {"Verilog": [], "VHDL": []}
     for key, simulator in SIMULATORS.items():
         if found.keys() >= set(sources[simulator.language]):
-            checks.append(check := _simulate(design, key, found, fresh))
+            checks.append(check := _simulate(blueprint, key, found, fresh))
             if check.status != "not run":
                 passed[simulator.language].append(check.status == "passed")
     languages = [language for language, results in passed.items() if results and all(results)]
     checks += _check_testbenches(name, found, fresh)
     if formal and not missing:
-        checks.append(check := _prove(name, found))
+        checks.append(check := _prove(blueprint, found))
         if check.status == "passed" and languages:
             languages = [language for language, results in passed.items() if all(results)]
     return Verification(tuple(checks), tuple(languages))
@@ -116,15 +155,15 @@ def _attempt(name: str, needed: tuple[str, ...], run: Callable[[], str]) -> Chec
 
 
 def _play(simulator: str, name: str, files: Mapping[str, str | bytes]) -> str:
-    return re.findall(r"PASS: (\d+ samples)", run_testbench(simulator, name, files))[-1]
+    return re.findall(r"PASS: (\d+ \w+)", run_testbench(simulator, name, files))[-1]
 
 
-def _simulate(design: Design, key: str, found: _Files, fresh: Mapping[str, str]) -> Check:
+def _simulate(blueprint: Blueprint, key: str, found: _Files, fresh: Mapping[str, str]) -> Check:
     def run() -> str:
         bench = fresh
         if key == "verilator":
-            bench = testbench_files(design, standard_vectors(design, thorough=True))
-        return _play(key, design.name, {**found, **bench}) + " equal to the model's"
+            bench = testbench_files(blueprint, blueprint.test(True))
+        return _play(key, blueprint.name, {**found, **bench}) + " equal to the model's"
 
     simulator = SIMULATORS[key]
     title = f"{simulator.language} in {simulator.title}"
@@ -150,9 +189,9 @@ def _check_testbenches(name: str, found: _Files, fresh: Mapping[str, str]) -> It
             yield _attempt(f"{title} in {simulator.title}", simulator.programs, run)
 
 
-def _prove(name: str, found: _Files) -> Check:
+def _prove(blueprint: Blueprint, found: _Files) -> Check:
     def run() -> str:
-        registers = equivalence.prove_equal(name, found)
+        registers = equivalence.prove_equal(blueprint.name, found, blueprint.ports["clk"].name)
         return f"proved for all inputs and all time, with {registers} registers compared"
 
     check = _attempt("VHDL equals Verilog", equivalence.PROGRAMS, run)

@@ -11,8 +11,8 @@ from nsf_design.model.model import input_codes
 
 from ...exporter.commands import SIMULATORS
 from ...exporter.files import hdl_files, testbench_files
-from ...exporter.top import ports
-from ...exporter.vectors import plain_vectors
+from ...exporter.interface import ports
+from ...exporter.vectors import plain_test
 from .. import programs
 
 TIMEOUT_S = 1800
@@ -26,7 +26,7 @@ def run_testbench(simulator: str, name: str, files: Mapping[str, str | bytes]) -
             program, *arguments = command.format(name).split()
             path = folder / program if "/" in program else program
             log = programs.run([path, *arguments], cwd=folder, timeout_s=TIMEOUT_S, label=title)
-    if "FAIL" in log or not re.search(r"(?m)^PASS: \d+ samples", log):
+    if "FAIL" in log or not re.search(r"(?m)^PASS: \d+ (samples|clocks)", log):
         raise programs.ToolError(f"the testbench did not pass in {title}", log)
     return log
 
@@ -38,9 +38,13 @@ def run_in_testbench(
 
     `hdl` is the result of `hdl_files`, for callers that have it already.
     """
-    vectors = plain_vectors(design, input_codes(samples, design.input_bits).tolist())
-    files = {**(hdl or hdl_files(design)), **testbench_files(design, vectors, trace=True)}
-    rows = re.findall(r"(?m)^OUT ([01]+) ([01])", run_testbench(simulator, design.name, files))
-    signed = ports(design)["out_data"].signed
-    codes = [int(bits, 2) - ((signed and bits[0] == "1") << len(bits)) for bits, _ in rows]
-    return Output(np.array(codes, np.int64), np.array([flag == "1" for _, flag in rows], np.bool_))
+    codes = input_codes(samples, design.input_bits).tolist()
+    bench = testbench_files(design, plain_test(design, codes), print_outputs=True)
+    log = run_testbench(simulator, design.name, {**(hdl or hdl_files(design)), **bench})
+    data, flags = ports(design)["out_data"], ports(design)["out_clipped"]
+    shaped, clipped = [], []
+    for data_bits, flag_bits in re.findall(r"(?m)^OUT ([01]+) ([01]+)", log):
+        shaped += data.unpack(int(data_bits, 2))
+        clipped += flags.unpack(int(flag_bits, 2))
+    count = len(codes)
+    return Output(np.array(shaped[:count], np.int64), np.array(clipped[:count], np.bool_))

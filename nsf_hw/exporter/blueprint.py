@@ -1,0 +1,87 @@
+"""All that export and verification need to know of a core, whatever its kind."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from amaranth.hdl import Elaboratable, ValueLike
+
+from .interface import Port
+
+
+class Constant(NamedTuple):
+    """A constant of the VHDL package. `type` and `value` are VHDL, and `comment` is any text."""
+
+    name: str
+    type: str
+    value: str
+    comment: str = ""
+    #: Whether the logic was planned for this value. The top entity then refuses any other.
+    is_built_in: bool = False
+
+
+class Vector(NamedTuple):
+    """One transfer into a core, and the one that must come out. Data is the bits of its port."""
+
+    #: Whether the core is reset before this sample, which discards those still inside it.
+    reset: bool
+    #: Clocks without `valid` before the sample, and clocks without `ready` on its output.
+    gap: int
+    stall: int
+    sample: int
+    expected: int
+    clipped: int
+    last: bool = False
+
+
+class Stream(NamedTuple):
+    """The test of a core that gives one output for each input, `latency` clocks later.
+
+    The core has the roles of a noise shaper's ports.
+    """
+
+    vectors: Sequence[Vector]
+    latency: int
+
+
+class Trace(NamedTuple):
+    """The test of any core, clock by clock from power-up.
+
+    `columns` has the bits of each port but the clock, by role, just before each rising edge.
+    "rst" is 1 in reset, whatever the port's polarity, and outputs are not checked then.
+    """
+
+    columns: Mapping[str, Sequence[int]]
+
+
+@dataclass(frozen=True)
+class Blueprint:
+    """What is exported. The files, testbenches, Verilator model and proof all follow from it.
+
+    Attributes
+    ----------
+    name
+        Of the top module, and the stem of the files.
+    ports
+        By role, starting with `clock_ports`.
+    core
+        Makes the gateware, and gives its value for each role but "clk" and "rst". A value that is
+        narrower than its port is padded, lane by lane.
+    facts
+        Lines of text for the head of each HDL file.
+    constants
+        Those of the VHDL package, under their headings. The widths of ports are added.
+    test
+        Makes the test vectors from the model. Its argument asks for a thorough test, which only a
+        fast simulator will run.
+    design_file
+        Makes the text of `design.json`.
+    """
+
+    name: str
+    ports: Mapping[str, Port]
+    core: Callable[[], tuple[Elaboratable, Mapping[str, ValueLike]]]
+    facts: Sequence[str]
+    constants: Mapping[str, Sequence[Constant]]
+    test: Callable[[bool], Stream | Trace]
+    design_file: Callable[[], str]

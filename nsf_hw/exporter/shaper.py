@@ -1,0 +1,96 @@
+"""The blueprint of a noise shaper."""
+
+import numpy as np
+from amaranth.hdl import Elaboratable, ValueLike
+
+from nsf_design import Design
+from nsf_design.design import check_quantized
+from nsf_design.design_file import dumps
+
+from ..gateware.shaper import NoiseShaper, latency_of
+from .blueprint import Blueprint, Constant
+from .hdl.names import Namespace
+from .interface import ports
+from .vectors import standard_test
+
+
+def shaper_blueprint(design: Design) -> Blueprint:
+    check_quantized(design)
+    latency = latency_of(design)
+    return Blueprint(
+        name=design.name,
+        ports=ports(design),
+        core=lambda: _core(design),
+        facts=_facts(design, latency),
+        constants={
+            "Interface": _interface(design, latency),
+            "Loop": [
+                Constant("ORDER", "natural", str(design.ntf.order)),
+                Constant("STRUCTURE", "string", f'"{design.structure}"'),
+                Constant("DITHER", "string", f'"{design.dither}"'),
+            ],
+            "Coefficients, and their canonical signed digits (+, 0, -) around the point": (
+                _coefficients(design)
+            ),
+        },
+        test=lambda thorough: standard_test(design, thorough=thorough),
+        design_file=lambda: dumps(design),
+    )
+
+
+def _core(design: Design) -> tuple[Elaboratable, dict[str, ValueLike]]:
+    core = NoiseShaper(design, always_ready=design.interface != "axis")
+    values = {
+        "in_data": core.i.payload,
+        "in_valid": core.i.valid,
+        "in_ready": core.i.ready,
+        "out_data": core.o.payload,
+        "out_valid": core.o.valid,
+        "out_ready": core.o.ready,
+        "out_clipped": core.clipped,
+    }
+    if getattr(design, "tlast", False):
+        values |= {"in_last": core.i_last, "out_last": core.o_last}
+    return core, values
+
+
+def _facts(design: Design, latency: int) -> list[str]:
+    lanes = ports(design)["in_data"].lanes
+    rate = "One sample" if lanes == 1 else f"{lanes} samples"
+    unless = ", unless it is stalled" if design.interface == "axis" else ""
+    limit = design.guarantees.input_limit
+    return [
+        f"{design.name}: a multiplier-less noise shaper, "
+        f"{design.input_bits} to {design.output_bits} bits.",
+        f"Order {design.ntf.order}, {design.structure} structure, dither: {design.dither}.",
+        f"{rate} per clock. Each output comes {latency} clocks after its input{unless}.",
+        "No input level is proven never to clip."
+        if limit is None
+        else f"Inputs within +/-{limit} never clip.",
+    ]
+
+
+def _interface(design: Design, latency: int) -> list[Constant]:
+    constants = [
+        Constant("INPUT_BITS", "positive", str(design.input_bits), is_built_in=True),
+        Constant("OUTPUT_BITS", "positive", str(design.output_bits), is_built_in=True),
+        Constant("OFFSET_BINARY", "boolean", str(design.offset_binary).lower()),
+        Constant("LATENCY", "natural", str(latency), "clocks from an input to its output", True),
+    ]
+    if (lanes := ports(design)["in_data"].lanes) > 1:
+        constants.append(Constant("LANES", "positive", str(lanes), "samples per clock", True))
+    if (limit := design.guarantees.input_limit) is not None:
+        kind, digits = "unsigned(INPUT_BITS - 1 downto 0)", f'"{limit:0{design.input_bits}b}"'
+        constants.append(Constant("INPUT_LIMIT", kind, digits, f"+/-{limit} never clips"))
+    return constants
+
+
+def _coefficients(design: Design) -> list[Constant]:
+    constants, names = [], Namespace()
+    for name, csd in design.constants.items():
+        name = names.claim(name, suffixes=["_csd"]).upper()
+        constants += [
+            Constant(name, "real", np.format_float_positional(float(csd), trim="0")),
+            Constant(f"{name}_CSD", "string", f'"{csd}"', is_built_in=True),
+        ]
+    return constants
