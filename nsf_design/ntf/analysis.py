@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..errors import NSFError
 from ..spec import Spec
 from .bound import least_gain_db, least_weighted_db
 from .grid import Grid, crowded_grid, with_maxima
@@ -16,25 +17,54 @@ _MINIMUM_PHASE_DB = 0.01
 #: Time constants of the slowest pole over which the impulse response is summed.
 _TIME_CONSTANTS = 16
 _MAX_SAMPLES = 1 << 22
+#: A response up to this long comes from an FFT, since importing scipy.signal takes half a second.
+_MAX_TRANSFORM_SAMPLES = (1 << 14) - 1
 
 
 @dataclass(frozen=True, kw_only=True)
 class Analysis:
-    """The figures of an NTF. Those that need bands or a weighting are `None` without them.
+    """The figures of an NTF, as `analyze` returns them. It prints as a table.
 
-    suppression_db, band_suppression_db
-        Minus the largest gain in any band, and in each, at the true extrema.
-    peak_gain_db, noise_gain_db
-        The largest gain, and the mean power, over all frequencies.
-    in_band_power_db, band_power_db, out_of_band_power_db
-        The mean power over all bands, over each, and over the rest.
-    weighted_noise_db
+    Figures that need bands or a weighting are None, or empty, without them.
+
+    Attributes
+    ----------
+    order : int
+        The higher degree of the two polynomials.
+    suppression_db : float or None
+        Minus the largest gain in any band, at the true extrema.
+    band_suppression_db : tuple of float
+        The same for each band.
+    peak_gain_db : float
+        The largest gain at any frequency.
+    noise_gain_db : float
+        The mean power over all frequencies.
+    in_band_power_db : float or None
+        The mean power over all bands.
+    band_power_db : tuple of float
+        The same for each band.
+    out_of_band_power_db : float or None
+        The mean power outside the bands.
+    weighted_noise_db : float or None
         The weighted noise power, relative to that of unshaped noise.
-    bound_db, excess_db
-        What no filter of any order can beat, and this one's distance from it: the gain at this
-        suppression, by the specification's objective, or the weighted noise at this noise gain.
-    l1_norm
-        Σ|h|: the output strays at most this many times the quantizer's error from the input.
+    bound_db : float or None
+        What no filter of any order can beat. With bands, it is the gain at this suppression, by
+        the specification's objective. With a weighting, it is the weighted noise at this noise
+        gain.
+    excess_db : float or None
+        This filter's distance from `bound_db`.
+    l1_norm : float
+        Σ|h|. The output strays from the input by at most this many times the quantizer's error.
+    max_pole_radius : float
+        The largest magnitude of a pole.
+    minimum_phase : bool
+        Whether all zeros lie on or inside the unit circle.
+
+    Examples
+    --------
+    >>> from nsf_design import NTF, analyze
+    >>> analyze(NTF.from_ba([1, -2, 1])).l1_norm
+    4.0
     """
 
     order: int
@@ -53,12 +83,28 @@ class Analysis:
     minimum_phase: bool
 
     def to_json(self) -> dict[str, Any]:
+        """Give the figures as plain data.
+
+        Returns
+        -------
+        dict
+            Each attribute under its name, with lists for tuples.
+
+        Examples
+        --------
+        >>> from nsf_design import NTF, analyze
+        >>> analyze(NTF.from_ba([1, -1])).to_json()["order"]
+        1
+        """
         return {k: list(v) if isinstance(v, tuple) else v for k, v in asdict(self).items()}
 
     def __str__(self) -> str:
         def decibels(value: float | None, parts: tuple[float, ...] = ()) -> str | None:
-            by_band = f" (by band: {', '.join(f'{part:.2f}' for part in parts)})"
-            return None if value is None else f"{value:.2f} dB{by_band if len(parts) > 1 else ''}"
+            if value is None:
+                return None
+            if len(parts) < 2:
+                return f"{value:.2f} dB"
+            return f"{value:.2f} dB (by band: {', '.join(f'{part:.2f}' for part in parts)})"
 
         rows = {
             "order": str(self.order),
@@ -78,7 +124,7 @@ class Analysis:
 
 
 def frequency_grid(ntf: NTF, spec: Spec | None = None) -> Grid:
-    """Band edges, true maxima, and points that crowd near the roots; with weights to integrate."""
+    """A grid that resolves the response, and holds the band edges and the true maxima."""
     return with_maxima(crowded_grid(ntf.zeros, ntf.poles, spec or ntf.spec), ntf.gain_db)
 
 
@@ -90,12 +136,17 @@ def mean_power_db(gains_db: NDArray, weights: NDArray) -> float:
     return float(top + 10 * np.log10(mean))
 
 
+def _settling_samples(sos: NDArray, pole_radius: float) -> int:
+    """The samples until the slowest pole has died away, even if it is repeated."""
+    length = (_TIME_CONSTANTS + len(sos)) / max(1 - pole_radius, 1 / _MAX_SAMPLES)
+    return min(int(length), _MAX_SAMPLES) + 2 * len(sos)
+
+
 def impulse_response(sos: NDArray, pole_radius: float) -> NDArray:
     """The impulse response, until the slowest pole has died away."""
     from scipy.signal import sosfilt
 
-    length = (_TIME_CONSTANTS + len(sos)) / max(1 - pole_radius, 1 / _MAX_SAMPLES)
-    impulse = np.full(min(int(length), _MAX_SAMPLES) + 2 * len(sos), 1e-100)  # Subnormals are slow.
+    impulse = np.full(_settling_samples(sos, pole_radius), 1e-100)  # Subnormal numbers are slow.
     impulse[0] = 1
     return sosfilt(sos.copy(), impulse)
 
@@ -105,6 +156,11 @@ def l1_norm(ntf: NTF) -> float:
     if ntf.is_fir:
         return float(abs(ntf.b).sum())
     radius = min(abs(ntf.poles).max(), 1 - 1e-15)
+    samples = _settling_samples(ntf.sos, radius)
+    if samples <= _MAX_TRANSFORM_SAMPLES:
+        # The transform is over twice that long, so the tail that wraps around is negligible.
+        frequencies = np.linspace(0, 1, (1 << samples.bit_length()) + 1)
+        return float(abs(np.fft.irfft(ntf.response(frequencies))).sum())
     magnitudes = abs(impulse_response(ntf.sos, radius))
     # By its last quarter only the slowest pole is left, so the rest is a geometric series.
     quarter = len(magnitudes) // 4
@@ -134,7 +190,35 @@ def _band_figures(spec: Spec, grid: Grid, gains_db: NDArray) -> dict[str, Any]:
 
 
 def analyze(ntf: NTF, spec: Spec | None = None) -> Analysis:
-    """Measure an NTF by the bands and weighting of `spec`, or else of its own specification."""
+    """Measure an NTF's suppression, gain and distance from the bound.
+
+    Parameters
+    ----------
+    ntf : NTF
+        The filter. For a quantized design, give ``design.quantized``.
+    spec : Spec, optional
+        The bands, weighting and objective to judge it by. By default, the NTF's own `spec`.
+
+    Returns
+    -------
+    Analysis
+
+    Raises
+    ------
+    NSFError
+        If `ntf` is not an NTF, or `spec` is not a Spec.
+
+    Examples
+    --------
+    >>> from nsf_design import NTF, Spec, analyze
+    >>> figures = analyze(NTF.from_ba([1, -1]), Spec(bands=1 / 64))
+    >>> round(figures.suppression_db, 1), round(figures.peak_gain_db, 1)
+    (26.2, 6.0)
+    """
+    if not isinstance(ntf, NTF):
+        raise NSFError(f"`ntf` must be an NTF, such as a design's `.quantized`, not {ntf!r:.60}")
+    if not isinstance(spec, Spec | None):
+        raise NSFError(f"`spec` must be a Spec or None, not {spec!r:.60}")
     spec = spec or ntf.spec
     grid = frequency_grid(ntf, spec)
     gains_db = ntf.gain_db(grid.frequencies)

@@ -16,6 +16,8 @@ from .ntf import NTF
 _LEAST_L1_NORM = 1.1
 #: What quantization may add to an l1 norm that the specification limits.
 RESERVE_DB = 1.0
+#: Up to this many output levels, a refusal points to a delta-sigma loop.
+_MOST_LEVELS = 32
 _DB_PER_BIT = 20 * math.log10(2)
 _FULL_SINE_DB = 10 * math.log10(1.5)
 
@@ -24,8 +26,26 @@ _FULL_SINE_DB = 10 * math.log10(1.5)
 class Deepest:
     """The deepest NTF that fits an output, and what it gives a sine at the stated level.
 
-    `snr_db` and `effective_bits` count the shaped error, taken as white, in the bands (weighted, if
-    there is a weighting). Noise that the input already has is not included.
+    The figures count the shaped error in the bands, weighted if there is a weighting, and take
+    that error to be white. Noise that the input already has is not included.
+
+    Attributes
+    ----------
+    ntf : NTF
+        The filter. Its `spec` holds the limit on the l1 norm that it was designed under.
+    input_level : float
+        The sine's amplitude, as a share of full scale.
+    snr_db : float
+        The sine's power over the noise's.
+    effective_bits : float
+        (`snr_db` - 1.76) / 6.02.
+
+    Examples
+    --------
+    >>> from nsf_design import Spec, design_deepest
+    >>> deepest = design_deepest(Spec(order=2, bands=0.25), output_bits=8, input_level=0.9)
+    >>> deepest.ntf
+    <NTF: IIR of order 2>
     """
 
     ntf: NTF
@@ -34,6 +54,20 @@ class Deepest:
     effective_bits: float
 
     def to_json(self) -> dict[str, Any]:
+        """Give the figures as plain data.
+
+        Returns
+        -------
+        dict
+            Each attribute but `ntf`, under its name.
+
+        Examples
+        --------
+        >>> from nsf_design import Spec, design_deepest
+        >>> deepest = design_deepest(Spec(order=2, bands=0.25), output_bits=8, input_level=0.9)
+        >>> list(deepest.to_json())
+        ['input_level', 'snr_db', 'effective_bits']
+        """
         return {key: value for key, value in vars(self).items() if key != "ntf"}
 
     def __str__(self) -> str:
@@ -52,34 +86,61 @@ def design_deepest(
     dither: str = "none",
     reserve_db: float = RESERVE_DB,
 ) -> Deepest:
-    """The most suppression at which no input within ±`input_level` of full scale can clip.
+    """Find the most suppression at which no input up to a given level can clip the output.
 
-    The error is at most half a step, plus the dither, so this limits the NTF's l1 norm.
-    `reserve_db` of that limit is left for `quantize`, whose short constants move the norm.
+    The quantizer's error is at most half a step, plus the dither. So the steps that the input
+    leaves free limit the NTF's l1 norm, and the NTF is optimised under that limit.
+
+    Parameters
+    ----------
+    spec : Spec
+        The order, bands or weighting, and any other limits, but not the suppression.
+    output_bits : int
+        The width of the output, from 1 to 32.
+    input_level : float
+        The largest magnitude of the input, as a share of full scale.
+    dither : {"none", "rpdf", "tpdf"}
+        The dither to leave room for. Give `quantize` the same.
+    reserve_db : float
+        How much of the limit is left for `quantize`, whose short constants move the norm.
+
+    Returns
+    -------
+    Deepest
+
+    Raises
+    ------
+    NSFError
+        If the input leaves too few steps for shaped noise, or `spec` cannot be met.
+
+    Examples
+    --------
+    >>> from nsf_design import Spec, design_deepest
+    >>> deepest = design_deepest(Spec(order=2, bands=0.25), output_bits=8, input_level=0.9)
+    >>> deepest.effective_bits > 10
+    True
     """
-    if not isinstance(spec, Spec) or (spec.bands and None not in spec.depths_db):
-        raise NSFError("the depth is what this finds; give a Spec without the suppression")
+    if not isinstance(spec, Spec):
+        raise NSFError(f"`spec` must be a Spec, not {spec!r:.60}")
+    if spec.bands and None not in spec.depths_db:
+        raise NSFError("`input_level` finds the depth; leave out the suppression")
     if type(output_bits) is not int:
-        raise NSFError(f"the output width must be a whole number of bits, not {output_bits!r}")
-    number("the output width in bits", output_bits, 1, 32)
-    level = number("the input level", input_level, 1e-9, 1, " as a share of full scale")
-    reserve = 10 ** (number("the reserve in dB", reserve_db, 0, 20) / 20)
+        raise NSFError(f"`output_bits` must be a whole number, not {output_bits!r}")
+    number("the output width (`output_bits`)", output_bits, 1, 32)
+    level = number("the input level (`input_level`)", input_level, 1e-9, 1, " of full scale")
+    reserve = 10 ** (number("`reserve_db`", reserve_db, 0, 20) / 20)
     source = Dither(dither)
 
-    # The quantizer sees x + (H - 1)e + dither, and must round it to at most the top code.
+    # The output is x + H·e, so the input and the l1 norm times the largest error must fit.
     full_scale = 2 ** (output_bits - 1)
-    error = 0.5 + source.word.magnitude
-    limit = full_scale * (1 - level) / error / reserve
+    largest_error = 0.5 + source.word.magnitude
+    limit = full_scale * (1 - level) / largest_error / reserve
     if limit < _LEAST_L1_NORM:
-        most = 1 - _LEAST_L1_NORM * reserve * error / full_scale
-        way_out = f"an input level of at most {math.floor(most * 1e3) / 1e3:g}, " * (most > 1e-3)
-        raise NSFError(
-            f"an input level of {level:g} leaves {full_scale * (1 - level):.3g} steps of a "
-            f"{output_bits}-bit output, too few for shaped noise; use {way_out}more output bits"
-            f"{', or less dither' if source else ''}"
-        )
+        highest_level = 1 - _LEAST_L1_NORM * reserve * largest_error / full_scale
+        raise _no_room(level, highest_level, output_bits, has_dither=dither != "none")
     spec = replace(spec, max_l1_norm=min(limit, spec.max_l1_norm or limit))
     ntf = design_ntf(spec)
+
     figures = analyze(ntf)
     shaping_db = figures.weighted_noise_db if spec.weighting else figures.in_band_power_db
     share = sum(band.width for band in spec.bands) or 1.0
@@ -87,3 +148,17 @@ def design_deepest(
     snr_db = 10 * math.log10(signal / (source.error_power * share)) - (shaping_db or 0.0)
     bits = (snr_db - _FULL_SINE_DB) / _DB_PER_BIT
     return Deepest(ntf=ntf, input_level=level, snr_db=snr_db, effective_bits=bits)
+
+
+def _no_room(level: float, highest_level: float, output_bits: int, *, has_dither: bool) -> NSFError:
+    ways = ["more `output_bits`"]
+    if highest_level > 1e-3:
+        ways.insert(0, f"an `input_level` of at most {math.floor(highest_level * 1e3) / 1e3:g}")
+    if has_dither:
+        ways.append("less `dither`")
+    if 2**output_bits <= _MOST_LEVELS:
+        ways.append(f"`levels={2**output_bits}` for a delta-sigma loop, which needs far less room")
+    return NSFError(
+        f"an input level of {level:g} leaves {2 ** (output_bits - 1) * (1 - level):.3g} steps of "
+        f"a {output_bits}-bit output, too few for shaped noise; use {', or '.join(ways)}"
+    )

@@ -11,7 +11,9 @@ from numpy.typing import ArrayLike, NDArray
 _EXACT_FACTORS = ((-1,), (1,), (0, 1), (-1, 1), (1, 1))
 #: Keeps the logarithm finite at a zero on the unit circle.
 _LEAST_POWER = 1e-300
+#: More factors than this are multiplied exactly.
 _FEW_FACTORS = 12
+#: An exact product is clipped to this, so that it converts to a float.
 _HUGE = 10**300
 
 
@@ -20,12 +22,14 @@ def from_roots(roots: ArrayLike) -> NDArray:
     roots = np.asarray(roots, dtype=complex)
     rows = [(-2 * r.real, r.real**2 + r.imag**2) for r in roots[roots.imag > 0]]
     real = sorted(roots[roots.imag == 0].real, key=lambda root: (root == 0, -root))
-    real += [0.0] * (len(real) % 2)
+    if len(real) % 2:
+        real.append(0.0)
     rows += [(-(r + s), r * s) for r, s in zip(real[::2], real[1::2], strict=True)]
-    return np.array(rows).reshape(-1, 2) + 0.0
+    return np.array(rows).reshape(-1, 2) + 0.0  # Adding 0 turns -0.0 into 0.0.
 
 
 def _quotient(polynomial: list[Fraction], factor: tuple[int, ...]) -> list[Fraction] | None:
+    """The polynomial divided by (1, *factor), or None if that leaves a remainder."""
     work, degree = list(polynomial), len(factor)
     if len(work) <= degree:
         return None
@@ -54,6 +58,7 @@ def to_roots(factors: NDArray) -> NDArray:
     """Two roots for each row; a first-order factor has its second at the origin."""
     half, product = -factors[:, 0] / 2, factors[:, 1]
     spread = np.sqrt((half**2 - product).astype(complex))
+    # Of two real roots, the larger comes without cancellation, and the other from their product.
     first = half + np.where((half < 0) & (spread.imag == 0), -spread, spread)
     second = np.where(spread.imag != 0, first.conj(), product / np.where(first == 0, 1, first))
     return np.column_stack([first, second])
@@ -96,7 +101,7 @@ def centered(factors: NDArray, frequencies: NDArray) -> tuple[NDArray, NDArray]:
 
 
 def gain_db(numerator: NDArray, denominator: NDArray, frequencies: NDArray) -> NDArray:
-    """The gain of a ratio of two products, at a vector of shares of Nyquist."""
+    """The gain of one product of factors over another, at these shares of Nyquist."""
     real, imag = centered(np.vstack([numerator, denominator]), frequencies)
     logs = np.log10(real**2 + imag**2 + _LEAST_POWER)
     return 10 * (logs[: len(numerator)].sum(axis=0) - logs[len(numerator) :].sum(axis=0))

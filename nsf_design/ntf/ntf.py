@@ -10,15 +10,11 @@ from numpy.typing import ArrayLike, NDArray
 from ..checks import finite_numbers, json_object
 from ..errors import NSFError, NSFWarning
 from ..spec import Spec
-from ..spec.spec import MAX_FIR_ORDER, MAX_IIR_ORDER
-from . import factors
+from ..spec.spec import MAX_FIR_ORDER
+from . import checks, factors
 
-_MONIC_TOLERANCE = 1e-9
+#: Above this order, an FIR's taps give a deep response more exactly than its roots do.
 _LONG_FIR = 12
-#: Far beyond any NTF, and small enough that no product of sections overflows.
-_LARGEST_VALUE = 1e40
-#: Less than this is zero, or its square would underflow.
-_SMALLEST_VALUE = 1e-150
 #: Rounded printouts put zeros of the unit circle just outside it; that is not worth a warning.
 _HARMLESS_WASTE_DB = 0.1
 #: A section this close to instability has its pole on the unit circle, but for rounding.
@@ -33,86 +29,6 @@ def _frozen(values: ArrayLike) -> NDArray:
     return array
 
 
-def _array(name: str, values: Any, kind: type = float) -> NDArray:
-    try:
-        array = np.asarray(values)
-        array = array.astype(complex) if array.dtype.kind == "O" else array
-    except (TypeError, ValueError, OverflowError):
-        array = np.asarray("")
-    if array.dtype.kind not in "iufc":
-        raise NSFError(f"{name} must hold numbers, in rows of one length, not {values!r:.60}")
-    if not np.all(abs(array.astype(complex)) < _LARGEST_VALUE):
-        raise NSFError(f"{name} holds a value that is not finite, or above {_LARGEST_VALUE:g}")
-    if kind is float and np.any(abs(array.imag) > _MONIC_TOLERANCE):
-        raise NSFError(f"{name} holds complex numbers; nsf shapes real signals only")
-    array = np.where(abs(array) < _SMALLEST_VALUE, 0, array)
-    return np.array(array.real if kind is float else array, dtype=kind)
-
-
-def _vector(name: str, values: Any, kind: type = float) -> NDArray:
-    array = np.atleast_1d(_array(name, values, kind).squeeze())
-    if array.ndim != 1:
-        raise NSFError(f"{name} must be a row of numbers, not an array of shape {array.shape}")
-    return array
-
-
-def _check_order(order: int, is_fir: bool) -> None:
-    if order > (MAX_FIR_ORDER if is_fir else MAX_IIR_ORDER):
-        raise NSFError(
-            f"the NTF has order {order}; the limit is {MAX_IIR_ORDER}, or {MAX_FIR_ORDER} for FIR"
-        )
-
-
-def _check_monic(gain: float) -> None:
-    if abs(gain - 1) > _MONIC_TOLERANCE:
-        way_out = (
-            'if this is a feedback filter G, the NTF is 1 - G (`convention="feedback"`)'
-            if gain == 0
-            else f"divide the numerator by {gain:.10g}, or if these are feedback taps, "
-            'the NTF is 1 - Σ cₖz⁻ᵏ (`convention="feedback"`)'
-        )
-        raise NSFError(
-            f"the NTF is not monic: its impulse response starts with {gain:.10g}, and a loop "
-            f"can only realize one that starts with 1; {way_out}"
-        )
-
-
-def _conjugate_roots(name: str, values: Any) -> NDArray:
-    roots = _vector(name, values, complex)
-    roots = np.where(abs(roots.imag) < 1e-12, roots.real, roots)
-    _check_order(len(roots), is_fir=name == "zeros")
-    lower = list(roots[roots.imag < 0].conj())
-    for root in roots[roots.imag > 0]:
-        distances = [abs(root - other) for other in lower]
-        if min(distances, default=1) > 1e-6:
-            lower = [root.conjugate()]
-            break
-        del lower[int(np.argmin(distances))]
-    if lower:
-        raise NSFError(
-            f"the {name} lack the conjugate of {lower[0].conjugate():.6g}; "
-            "a real filter has both of each pair"
-        )
-    return roots
-
-
-def _unstable(radius: float) -> NSFError:
-    return NSFError(
-        f"the NTF is unstable: it has a pole at radius {radius:.6g}, and all must lie inside 1; "
-        "check that b and a are not swapped, the signs of a, and that no digits were cut off"
-    )
-
-
-def _has_root_on_circle(polynomial: NDArray, roots: NDArray) -> bool:
-    """Whether the polynomial vanishes on the unit circle, within its coefficients' rounding.
-
-    A root finder can place such a root well inside the circle if other roots crowd around it.
-    """
-    nearest_points = np.exp(1j * np.angle(roots))
-    rounding = 2 * np.finfo(float).eps * abs(polynomial).sum()
-    return bool(abs(np.polyval(polynomial, nearest_points)).min() <= rounding)
-
-
 def wasted_db(zeros: NDArray) -> float:
     """What zeros outside the unit circle add to the noise at every frequency (Jensen's formula)."""
     return float(20 * np.log10(np.maximum(abs(zeros), 1)).sum())
@@ -121,17 +37,38 @@ def wasted_db(zeros: NDArray) -> float:
 class NTF:
     """A noise transfer function H = B/A: monic, stable and immutable.
 
-    Make one with `design_ntf`, `read_ntf` or a `from_*` constructor, which warns of zeros outside
-    the unit circle. `NTF(sos)` takes sections as they are, without that warning.
+    Make one with `design_ntf`, `read_ntf` or a ``from_*`` constructor. Those warn of zeros outside
+    the unit circle, and ``NTF(sos)`` does not. Two NTFs are equal if their coefficients and
+    specifications are, and an NTF is hashable.
 
-    sos
-        Second-order sections in SciPy's layout, each of them monic.
-    b, a
-        The polynomials in z⁻¹: exactly as given, if the NTF was made from them.
-    zeros, poles
-        `order` of each, padded at the origin.
-    spec
-        What it was designed for, or the bands and weighting to judge it by, or `None`.
+    Parameters
+    ----------
+    sos : array_like
+        Rows of b0 b1 b2 a0 a1 a2, as in SciPy. The sections' gains must multiply to 1.
+    spec : Spec, optional
+        The bands and weighting to judge the filter by.
+
+    Attributes
+    ----------
+    sos : ndarray
+        The second-order sections, each of them monic.
+    b, a : ndarray
+        The polynomials in z⁻¹. They are exactly as given, if the NTF was made from them.
+    spec : Spec or None
+        What the filter was designed for, or is to be judged by.
+
+    Raises
+    ------
+    NSFError
+        If the filter is not monic, not stable, or of an order above 24 (128 for FIR). A pole that
+        is on the unit circle within rounding counts as unstable.
+
+    Examples
+    --------
+    >>> from nsf_design import NTF
+    >>> ntf = NTF([[1, -2, 1, 1, -0.5, 0]])
+    >>> ntf.order, ntf.a.tolist()
+    (2, [1.0, -0.5])
     """
 
     sos: NDArray
@@ -140,7 +77,7 @@ class NTF:
     spec: Spec | None
 
     def __init__(self, sos: ArrayLike, *, spec: Spec | None = None) -> None:
-        rows = np.atleast_2d(_array("sos", sos))
+        rows = np.atleast_2d(checks.as_array("sos", sos))
         if rows.ndim != 2 or rows.shape[1] != 6 or not len(rows):
             raise NSFError(f"sos must have rows of b0 b1 b2 a0 a1 a2, not the shape {rows.shape}")
         if len(rows) > MAX_FIR_ORDER:
@@ -148,33 +85,35 @@ class NTF:
         if not rows[:, 3].all():
             raise NSFError("a section has a0 = 0, so it is not causal; rows are b0 b1 b2 a0 a1 a2")
         with np.errstate(all="ignore"):
-            _check_monic(np.nan_to_num(np.prod(rows[:, 0] / rows[:, 3])))
-            rows = _array("sos", np.hstack([rows[:, :3] / rows[:, :1], rows[:, 3:] / rows[:, 3:4]]))
+            checks.check_monic(np.nan_to_num(np.prod(rows[:, 0] / rows[:, 3])))
+            rows = checks.as_array(
+                "sos", np.hstack([rows[:, :3] / rows[:, :1], rows[:, 3:] / rows[:, 3:4]])
+            )
             b, a = (factors.to_polynomial(rows[:, i : i + 2]) for i in (1, 4))
-        self._set(rows, _array("b", b), _array("a", a), spec)
+        self._set(rows, checks.as_array("b", b), checks.as_array("a", a), spec)
 
     def _set(self, sos: NDArray, b: NDArray, a: NDArray, spec: Spec | None) -> None:
         if not isinstance(spec, Spec | None):
-            raise NSFError(f"spec must be a Spec or None, not {spec!r}")
+            raise NSFError(f"`spec` must be a Spec or None, not {spec!r}")
         b, a = np.trim_zeros(b, "b"), np.trim_zeros(a, "b")
         vars(self).update(sos=_frozen(sos + 0.0), b=_frozen(b), a=_frozen(a), spec=spec)
-        _check_order(self.order, self.is_fir)
+        checks.check_order(self.order, self.is_fir)
         if self.order == 0:
             raise NSFError("the NTF is the constant 1, which shapes nothing; give order 1 or more")
         a1, a2 = sos[:, 4], sos[:, 5]
         if np.minimum(1 - a2, 1 + a2 - abs(a1)).min() <= _STABILITY_MARGIN:  # Jury's test.
-            raise _unstable(abs(self.poles).max())
+            raise checks.unstable(abs(self.poles).max())
 
     @classmethod
     def from_monic(cls, b: NDArray, a: NDArray, spec: Spec | None) -> Self:
         # For nsf's own packages, and not promised: both polynomials start with 1; nothing warns.
         b, a = np.trim_zeros(b, "b"), np.trim_zeros(a, "b")
-        _check_order(max(len(b), len(a)) - 1, is_fir=len(a) == 1)
+        checks.check_order(max(len(b), len(a)) - 1, is_fir=len(a) == 1)
         ntf = object.__new__(cls)
         sos = factors.to_sos(factors.from_polynomial(b), factors.from_polynomial(a))
         ntf._set(sos, b, a, spec)
-        if _has_root_on_circle(a, ntf.poles):
-            raise _unstable(1.0)
+        if checks.has_root_on_circle(a, ntf.poles):
+            raise checks.unstable(1.0)
         return ntf
 
     _from_polynomials = from_monic
@@ -184,37 +123,150 @@ class NTF:
 
     @classmethod
     def from_ba(cls, b: ArrayLike, a: ArrayLike = 1.0, *, spec: Spec | None = None) -> Self:
-        """From polynomials in z⁻¹, as `scipy.signal.lfilter` takes them."""
-        b, a = _vector("b", b), _vector("a", a)
-        if not len(b) or not len(a) or abs(a[0]) < 1 / _LARGEST_VALUE:
+        """Make an NTF from polynomials in z⁻¹, as `scipy.signal.lfilter` takes them.
+
+        Parameters
+        ----------
+        b, a : array_like
+            The numerator and the denominator. They must start with the same number.
+        spec : Spec, optional
+            The bands and weighting to judge the filter by.
+
+        Returns
+        -------
+        NTF
+
+        Raises
+        ------
+        NSFError
+            If the filter is not monic, not stable, or of too high an order.
+
+        Warns
+        -----
+        NSFWarning
+            If zeros outside the unit circle add more than 0.1 dB of noise.
+
+        Examples
+        --------
+        >>> from nsf_design import NTF
+        >>> NTF.from_ba([1, -2, 1])
+        <NTF: FIR of order 2>
+        """
+        b, a = checks.as_vector("b", b), checks.as_vector("a", a)
+        if not len(b) or not len(a) or abs(a[0]) < 1 / checks.LARGEST_VALUE:
             raise NSFError("b and a each need a coefficient, and a must not start with 0")
-        _check_monic(b[0] / a[0])
+        checks.check_monic(b[0] / a[0])
         return warn_unless_minimum_phase(cls.from_monic(b / b[0], a / a[0], spec))
 
     @classmethod
     def from_zpk(
         cls, zeros: ArrayLike, poles: ArrayLike, gain: float = 1.0, *, spec: Spec | None = None
     ) -> Self:
-        """From roots in z, as PyDSM returns them. Roots that are left out lie at the origin."""
-        gains = _vector("the gain", gain)
+        """Make an NTF from its roots in z, as PyDSM returns them.
+
+        Parameters
+        ----------
+        zeros, poles : array_like
+            Complex roots come in conjugate pairs. Roots that are left out lie at the origin.
+        gain : float
+            It must be 1.
+        spec : Spec, optional
+            The bands and weighting to judge the filter by.
+
+        Returns
+        -------
+        NTF
+
+        Raises
+        ------
+        NSFError
+            If a conjugate is missing, or the filter is not monic, not stable, or of too high an
+            order.
+
+        Warns
+        -----
+        NSFWarning
+            If zeros outside the unit circle add more than 0.1 dB of noise.
+
+        Examples
+        --------
+        >>> from nsf_design import NTF
+        >>> NTF.from_zpk([1, 1], [0.5]).b.tolist()
+        [1.0, -2.0, 1.0]
+        """
+        gains = checks.as_vector("the gain", gain)
         if len(gains) != 1:
             raise NSFError(f"the gain must be one number, not {len(gains)}")
-        _check_monic(gains[0])
-        roots = (_vector(name, r, complex) for name, r in (("zeros", zeros), ("poles", poles)))
-        numerator, denominator = (
-            factors.from_roots(_conjugate_roots(name, r[r != 0]))
-            for name, r in zip(("zeros", "poles"), roots, strict=True)
-        )
+        checks.check_monic(gains[0])
+        numerator = factors.from_roots(checks.conjugate_roots("zeros", zeros))
+        denominator = factors.from_roots(checks.conjugate_roots("poles", poles))
         return warn_unless_minimum_phase(cls(factors.to_sos(numerator, denominator), spec=spec))
 
     @classmethod
     def from_sos(cls, sos: ArrayLike, *, spec: Spec | None = None) -> Self:
-        """From SciPy's or MATLAB's second-order sections, whose gains must multiply to 1."""
+        """Make an NTF from SciPy's or MATLAB's second-order sections.
+
+        Parameters
+        ----------
+        sos : array_like
+            Rows of b0 b1 b2 a0 a1 a2. The sections' gains must multiply to 1.
+        spec : Spec, optional
+            The bands and weighting to judge the filter by.
+
+        Returns
+        -------
+        NTF
+
+        Raises
+        ------
+        NSFError
+            If the filter is not monic, not stable, or of too high an order.
+
+        Warns
+        -----
+        NSFWarning
+            If zeros outside the unit circle add more than 0.1 dB of noise.
+
+        Examples
+        --------
+        >>> from nsf_design import NTF
+        >>> NTF.from_sos([[2, -2, 0, 1, 0, 0], [1, -1, 0, 2, -1, 0]])
+        <NTF: IIR of order 2>
+        """
         return warn_unless_minimum_phase(cls(sos, spec=spec))
 
     @classmethod
     def from_lti(cls, system: Any, *, spec: Spec | None = None) -> Self:
-        """From a `scipy.signal.dlti` in any of its forms."""
+        """Make an NTF from one of SciPy's discrete-time systems.
+
+        Parameters
+        ----------
+        system : scipy.signal.dlti
+            A transfer function, zeros and poles, or a state space.
+        spec : Spec, optional
+            The bands and weighting to judge the filter by.
+
+        Returns
+        -------
+        NTF
+
+        Raises
+        ------
+        NSFError
+            If the filter is not monic, not stable, or of too high an order.
+
+        Warns
+        -----
+        NSFWarning
+            If zeros outside the unit circle add more than 0.1 dB of noise.
+
+        Examples
+        --------
+        >>> from nsf_design import NTF
+        >>> from scipy.signal import dlti
+        >>> NTF.from_lti(dlti([1, -1], [1, -0.5]))
+        <NTF: IIR of order 1>
+        """
         from scipy import signal
 
         if not isinstance(system, signal.dlti):
@@ -222,23 +274,28 @@ class NTF:
                 f"expected a discrete-time scipy.signal.dlti, not {type(system).__name__}"
             )
         if isinstance(system, signal.ZerosPolesGain):
-            delay = len(system.poles) - len(system.zeros)
-            return cls.from_zpk(system.zeros, system.poles, system.gain * (delay <= 0), spec=spec)
+            # With more poles than zeros, the impulse response starts with 0.
+            gain = 0.0 if len(system.poles) > len(system.zeros) else system.gain
+            return cls.from_zpk(system.zeros, system.poles, gain, spec=spec)
         system = system.to_tf()
-        b, a = _vector("the numerator", system.num), _vector("the denominator", system.den)
+        b, a = (
+            checks.as_vector("the numerator", system.num),
+            checks.as_vector("the denominator", system.den),
+        )
         return cls.from_ba(np.r_[np.zeros(max(len(a) - len(b), 0)), b], a, spec=spec)
 
     @property
     def order(self) -> int:
+        """The higher degree of the two polynomials."""
         return max(len(self.b), len(self.a)) - 1
 
     @property
     def is_fir(self) -> bool:
+        """Whether all poles lie at the origin."""
         return len(self.a) == 1
 
     @property
     def _is_long_fir(self) -> bool:
-        """Then the taps give a deep response more exactly than the roots found from them."""
         return self.is_fir and self.order > _LONG_FIR
 
     def _roots(self, rows: NDArray) -> NDArray:
@@ -248,14 +305,33 @@ class NTF:
 
     @cached_property
     def zeros(self) -> NDArray:
+        """The zeros in z: `order` of them, padded with zeros at the origin."""
         return self._roots(self.sos[:, 1:3])
 
     @cached_property
     def poles(self) -> NDArray:
+        """The poles in z: `order` of them, padded with poles at the origin."""
         return self._roots(self.sos[:, 4:6])
 
     def response(self, frequencies: ArrayLike) -> NDArray:
-        """The complex H at these shares of Nyquist."""
+        """Evaluate H on the unit circle.
+
+        Parameters
+        ----------
+        frequencies : array_like
+            Shares of Nyquist.
+
+        Returns
+        -------
+        ndarray
+            Complex, in the shape of `frequencies`.
+
+        Examples
+        --------
+        >>> from nsf_design import NTF
+        >>> abs(NTF.from_ba([1, -1]).response([0, 1])).tolist()
+        [0.0, 2.0]
+        """
         shares = np.asarray(frequencies, dtype=float)
         if self._is_long_fir:
             return np.polyval(self.b[::-1], np.exp(-1j * np.pi * shares))
@@ -263,30 +339,108 @@ class NTF:
         values = real + 1j * imag
         return (values[::2] / values[1::2]).prod(axis=0).reshape(shares.shape)
 
-    def gain_db(self, frequencies: NDArray) -> NDArray:
+    def gain_db(self, frequencies: ArrayLike) -> NDArray:
+        """Evaluate 20·log₁₀|H|. It stays finite at a zero on the unit circle.
+
+        Parameters
+        ----------
+        frequencies : array_like
+            Shares of Nyquist.
+
+        Returns
+        -------
+        ndarray
+            In dB, in the shape of `frequencies`.
+
+        Examples
+        --------
+        >>> from nsf_design import NTF
+        >>> NTF.from_ba([1, -1]).gain_db([0.5, 1]).round(2).tolist()
+        [3.01, 6.02]
+        """
         if self._is_long_fir:
             return 20 * np.log10(abs(self.response(frequencies)) + 1e-150)
-        return factors.gain_db(self.sos[:, 1:3], self.sos[:, 4:6], frequencies)
+        shares = np.asarray(frequencies, dtype=float)
+        gains_db = factors.gain_db(self.sos[:, 1:3], self.sos[:, 4:6], shares.ravel())
+        return gains_db.reshape(shares.shape)
 
     def with_spec(self, spec: Spec | None) -> Self:
-        """The same filter, to be judged by another specification."""
+        """Give the same filter another specification to be judged by.
+
+        Parameters
+        ----------
+        spec : Spec or None
+            The new bands and weighting.
+
+        Returns
+        -------
+        NTF
+
+        Raises
+        ------
+        NSFError
+            If `spec` is not a Spec or None.
+
+        Examples
+        --------
+        >>> from nsf_design import NTF, Spec
+        >>> NTF.from_ba([1, -1]).with_spec(Spec(bands=0.25)).spec.bands[0].high
+        0.25
+        """
         ntf = object.__new__(type(self))
         ntf._set(self.sos, self.b, self.a, spec)
         return ntf
 
     def to_json(self) -> dict[str, Any]:
-        """The sections and both polynomials. The specification is not included."""
+        """Give the coefficients as plain data. The specification is not included.
+
+        Returns
+        -------
+        dict
+            Lists under the keys ``sos``, ``b`` and ``a``.
+
+        Examples
+        --------
+        >>> from nsf_design import NTF
+        >>> NTF.from_ba([1, -1]).to_json()["b"]
+        [1.0, -1.0]
+        """
         return {"sos": self.sos.tolist(), "b": self.b.tolist(), "a": self.a.tolist()}
 
     @classmethod
     def from_json(cls, data: Any, *, spec: Spec | None = None) -> Self:
+        """Make an NTF from the data of `to_json`.
+
+        Parameters
+        ----------
+        data : dict
+            ``sos``, and optionally ``b`` and ``a``.
+        spec : Spec, optional
+            The bands and weighting to judge the filter by.
+
+        Returns
+        -------
+        NTF
+
+        Raises
+        ------
+        NSFError
+            If the data is damaged, or the polynomials do not match the sections.
+
+        Examples
+        --------
+        >>> from nsf_design import NTF
+        >>> ntf = NTF.from_ba([1, -1])
+        >>> NTF.from_json(ntf.to_json()) == ntf
+        True
+        """
         data = json_object("the NTF", data, ["sos"], ["b", "a"])
         if not isinstance(data["sos"], list):
             raise NSFError("the NTF's sos must be a list of rows")
         ntf = cls([finite_numbers("a row of sos", row) for row in data["sos"]], spec=spec)
         given = [np.array(finite_numbers(key, data.get(key, getattr(ntf, key)))) for key in "ba"]
         for polynomial, rows in zip(given, (ntf.sos[:, 1:3], ntf.sos[:, 4:6]), strict=True):
-            if not _same_polynomial(polynomial, rows):
+            if not checks.is_product(polynomial, rows):
                 raise NSFError(
                     "the NTF's b and a do not match its sos; the data is damaged, or was edited "
                     "(to use the sos alone, delete b and a)"
@@ -333,11 +487,3 @@ def warn_unless_minimum_phase(ntf: _AnyNTF) -> _AnyNTF:
         stacklevel=3,
     )
     return ntf
-
-
-def _same_polynomial(polynomial: NDArray, rows: NDArray) -> bool:
-    product = factors.to_polynomial(rows)
-    if not 0 < len(polynomial) <= len(product) or polynomial[0] != 1:
-        return False
-    error = product - np.pad(polynomial, (0, len(product) - len(polynomial)))
-    return bool(abs(error).max() <= 1e-7 * abs(product).max())

@@ -1,7 +1,7 @@
 """A signal band, and the ways to write one."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -27,9 +27,25 @@ def check_suppression(value: Any) -> float:
 
 @dataclass(frozen=True)
 class Band:
-    """Frequencies to keep free of noise, from `low` to `high` as shares of Nyquist.
+    """Frequencies to keep free of noise.
 
-    `suppression_db` gives the band its own depth, in place of the specification's.
+    Parameters
+    ----------
+    low, high : float
+        The edges, as shares of Nyquist from 0 to 1.
+    suppression_db : float, optional
+        The band's own depth, in place of the specification's.
+
+    Raises
+    ------
+    NSFError
+        If an edge or the depth is out of range, or the band is narrower than 0.00001.
+
+    Examples
+    --------
+    >>> from nsf_design import Band
+    >>> Band(0.25, 0.75).width
+    0.5
     """
 
     low: float
@@ -50,10 +66,16 @@ class Band:
 
     @property
     def width(self) -> float:
+        """The band's share of all frequencies."""
         return self.high - self.low
 
     def __str__(self) -> str:
         return f"{self.low:.6g}:{self.high:.6g}"
+
+
+def band_edges(bands: Iterable[Band]) -> list[float]:
+    """The edges that a filter must make, in rising order: all but those at DC and Nyquist."""
+    return sorted({edge for band in bands for edge in (band.low, band.high)} - {0, 1})
 
 
 def split_frequency(text: str) -> tuple[float, float | None]:
@@ -72,18 +94,20 @@ def _edge(text: str) -> tuple[float, float | None]:
 
 
 def _parse(text: str, sample_rate_hz: float | None) -> Band:
+    """A band written as HIGH or LOW:HIGH, with an optional @DB."""
     edges, has_depth, depth = text.partition("@")
-    parts = [_edge(part) for part in edges.split(":")]
-    if "%" in edges and not all("%" in part or part.strip() == "0" for part in edges.split(":")):
-        raise NSFError(f"band {text} is ambiguous; give each edge its unit, as in 10%:25%")
+    parts = edges.split(":")
     if len(parts) > 2:
         raise NSFError(f"cannot read band {text!r}; write HIGH, LOW:HIGH or LOW:HIGH@DB")
-    (low, low_unit), (high, high_unit) = [(0.0, None), *parts][-2:]
+    low_text, high_text = parts if len(parts) == 2 else ("0", parts[0])
+    (low, low_unit), (high, high_unit) = _edge(low_text), _edge(high_text)
+    if "%" in edges and ("%" not in high_text or (low and "%" not in low_text)):
+        raise NSFError(f"band {text} is ambiguous; give each edge its unit, as in 10%:25%")
     if low_unit or high_unit:
         if sample_rate_hz is None:
             raise NSFError(f"band {text} is in Hz, so it needs the sample rate (`sample_rate_hz`)")
-        low_lacks_unit = low and not low_unit and high_unit != 1
-        if not high_unit or low_lacks_unit:
+        # 20:400Hz is clear, but 2:20kHz could start at 2 Hz or at 2 kHz.
+        if not high_unit or (low and not low_unit and high_unit != 1):
             raise NSFError(f"band {text} is ambiguous; give each edge its unit, as in 20Hz:20kHz")
         nyquist = sample_rate_hz / 2
         low, high = low * (low_unit or 1) / nyquist, high * high_unit / nyquist

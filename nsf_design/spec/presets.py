@@ -9,7 +9,22 @@ from .spec import Spec
 
 @dataclass(frozen=True)
 class Preset:
-    """A specification, with the word widths that go with it."""
+    """A specification with the word widths that go with it, as the values of `PRESETS` are.
+
+    Parameters
+    ----------
+    spec : Spec
+        What the NTF is to do.
+    input_bits, output_bits : int
+        The widths of the core's input and output.
+
+    Examples
+    --------
+    >>> from nsf_design import PRESETS
+    >>> preset = PRESETS["paper8"]
+    >>> preset.spec.order, preset.input_bits, preset.output_bits
+    (8, 16, 8)
+    """
 
     spec: Spec
     input_bits: int

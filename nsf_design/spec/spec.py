@@ -33,27 +33,50 @@ _RANGES = {
 class Spec:
     """What a noise transfer function is to do. It holds no word widths.
 
-    order
-        1 to 24, or to 128 with `fir`. `None` chooses the lowest that comes within `margin_db` of
-        the bound, or that meets both `suppression_db` and `max_gain_db`.
-    bands
-        One band or several, each a `Band`, a number HIGH, a pair (LOW, HIGH), or a text such as
-        `"0.2:0.4"`, `"1/64"`, `"20kHz"` or `"0:0.1@40"`. Numbers are shares of Nyquist.
-    suppression_db
-        Find the least gain with the noise this far down in every band that has no own depth.
-    max_gain_db
-        Find the most suppression under this gain.
-    objective
-        `"peak"` measures suppression and gain at their worst frequency, `"power"` as the mean
-        power in band and out of band.
-    weighting
-        `"f"`, `"a"` or a `Weighting`: find the least weighted noise (inside `bands`, if any). It
-        needs `sample_rate_hz`, and `max_gain_db` then caps the total noise gain.
-    max_coefficient, max_pole_radius
-        Limits on the size of the polynomials' coefficients and of the poles.
-    max_l1_norm
+    A Spec is immutable and hashable, and compares by value. `dataclasses.replace` makes a changed
+    copy. Each parameter is also an attribute.
+
+    Parameters
+    ----------
+    order : int, optional
+        1 to 24, or to 128 with `fir`. By default, the lowest that comes within `margin_db` of the
+        bound, or that meets both `suppression_db` and `max_gain_db`.
+    bands : Band, float, pair, str, or a list of those
+        Up to 8 bands. A number is the band from DC to there, and a pair is (low, high), in shares
+        of Nyquist. A text reads like ``"0.2:0.4"``, ``"1/64"``, ``"25%"``, ``"20kHz"``, or
+        ``"0:0.1@40"`` for a band with its own depth in dB. The attribute is a tuple of `Band`.
+    suppression_db : float, optional
+        Find the least gain with the noise this far down, in every band without its own depth.
+    max_gain_db : float, optional
+        Find the most suppression under this gain. With a weighting, it caps the total noise gain.
+    fir : bool
+        Use no poles.
+    objective : {"peak", "power"}
+        Measure suppression and gain at their worst frequency, or as mean power.
+    sample_rate_hz : float, optional
+        Needed for bands in Hz, and for a weighting.
+    weighting : {"f", "a"} or Weighting, optional
+        Find the least weighted noise. If there are bands, only the noise inside them counts.
+    max_coefficient : float, optional
+        A limit on the magnitude of both polynomials' coefficients.
+    max_pole_radius : float, optional
+        A limit on the magnitude of the poles, below 1.
+    max_l1_norm : float, optional
         A limit on Σ|h|, which decides the headroom that the output needs. Like `max_gain_db`, it
         can stand in place of the suppression.
+    margin_db : float
+        Without `order`, how close to the bound to come.
+
+    Raises
+    ------
+    NSFError
+        If a value is out of range, bands overlap, or two values contradict each other.
+
+    Examples
+    --------
+    >>> from nsf_design import Spec
+    >>> Spec(order=4, bands="12kHz", sample_rate_hz=96_000, suppression_db=20).bands
+    (Band(low=0.0, high=0.25, suppression_db=None),)
     """
 
     _: KW_ONLY
@@ -87,9 +110,9 @@ class Spec:
         margin_db: float = 1.0,
     ) -> None:
         if not isinstance(fir, bool):
-            raise NSFError(f"fir must be true or false, not {fir!r}")
+            raise NSFError(f"`fir` must be true or false, not {fir!r}")
         if not isinstance(objective, str) or objective not in OBJECTIVES:
-            raise NSFError(f"unknown objective {objective!r}; choose {' or '.join(OBJECTIVES)}")
+            raise NSFError(f"unknown `objective` {objective!r}; choose {' or '.join(OBJECTIVES)}")
         values: dict[str, Any] = {
             "max_gain_db": max_gain_db,
             "sample_rate_hz": sample_rate_hz,
@@ -100,8 +123,8 @@ class Spec:
         }
         for key, (name, low, high) in _RANGES.items():
             if values[key] is not None or key == "margin_db":
-                values[key] = number(name, values[key], low, high)
-        vars(self).update(
+                values[key] = number(f"{name} (`{key}`)", values[key], low, high)
+        vars(self).update(  # The class is frozen, so plain assignment is barred.
             values,
             order=_checked_order(order, fir),
             bands=as_bands(bands, values["sample_rate_hz"]),
@@ -139,9 +162,24 @@ class Spec:
         return tuple(band.suppression_db or self.suppression_db for band in self.bands)
 
     def weight(self, frequencies: ArrayLike) -> NDArray:
-        """The weight of noise power at these shares of Nyquist.
+        """Give the weight of noise power at each frequency.
 
-        It is the weighting, or else 1; and it is 0 outside the bands, if there are any.
+        Parameters
+        ----------
+        frequencies : array_like
+            Shares of Nyquist.
+
+        Returns
+        -------
+        ndarray
+            The weighting as a factor of power, or 1 without one. If there are bands, it is 0
+            outside them.
+
+        Examples
+        --------
+        >>> from nsf_design import Spec
+        >>> Spec(bands=0.25).weight([0.1, 0.5]).tolist()
+        [1.0, 0.0]
         """
         shares = np.asarray(frequencies, dtype=float)
         weight = np.ones(shares.shape)
@@ -153,7 +191,19 @@ class Spec:
         return weight
 
     def to_json(self) -> dict[str, Any]:
-        """Plain data from which `from_json` makes an equal `Spec`."""
+        """Give plain data, from which `from_json` makes an equal Spec.
+
+        Returns
+        -------
+        dict
+            Each field under its name.
+
+        Examples
+        --------
+        >>> from nsf_design import Spec
+        >>> Spec(order=4).to_json()["order"]
+        4
+        """
         data = asdict(self)
         data["bands"] = list(data["bands"])
         if isinstance(self.weighting, Weighting):
@@ -162,7 +212,28 @@ class Spec:
 
     @classmethod
     def from_json(cls, data: Any) -> Self:
-        # Every field is optional, so that a file stays valid when `Spec` gains a field.
+        """Make a Spec from the data of `to_json`.
+
+        Parameters
+        ----------
+        data : dict
+            A missing field takes its default, so a file stays valid when Spec gains a field.
+
+        Returns
+        -------
+        Spec
+
+        Raises
+        ------
+        NSFError
+            If a key is unknown, or a value is not valid.
+
+        Examples
+        --------
+        >>> from nsf_design import Spec
+        >>> Spec.from_json({"order": 4}) == Spec(order=4)
+        True
+        """
         data = json_object("the specification", data, (), [field.name for field in fields(cls)])
         bands = data.get("bands", [])
         if not isinstance(bands, list):
@@ -181,11 +252,11 @@ def _checked_order(order: Any, fir: bool) -> int | None:
     if order is None:
         return None
     if isinstance(order, bool) or not isinstance(order, Integral):
-        raise NSFError(f"the order must be a whole number, not {order!r}")
+        raise NSFError(f"`order` must be a whole number, not {order!r}")
     if fir:
-        return int(number("the order", order, 1, MAX_FIR_ORDER))
+        return int(number("`order`", order, 1, MAX_FIR_ORDER))
     hint = f" (to {MAX_FIR_ORDER} with `fir=True`)"
-    return int(number("the order", order, 1, MAX_IIR_ORDER, hint))
+    return int(number("`order`", order, 1, MAX_IIR_ORDER, hint))
 
 
 def _checked_weighting(weighting: Any) -> str | Weighting | None:

@@ -29,10 +29,28 @@ NAMES = tuple(_ROOTS_KHZ)
 
 @dataclass(frozen=True)
 class Weighting:
-    """Your own weighting: the ear's (or a filter's) gain in dB at rising frequencies in Hz.
+    """Your own weighting: the gain of the ear, or of a filter behind the shaper.
 
-    Noise counts most where `gains_db` is highest. The curve is straight in dB between its points,
-    and level beyond its ends.
+    The curve is straight in dB between its points, and level beyond its ends.
+
+    Parameters
+    ----------
+    frequencies_hz : sequence of float
+        2 to 10,000 rising frequencies.
+    gains_db : sequence of float
+        The gain at each. Noise counts most where it is highest.
+
+    Raises
+    ------
+    NSFError
+        If the lengths differ, the frequencies do not rise, or the gains span more than 400 dB.
+
+    Examples
+    --------
+    >>> from nsf_design import Spec, Weighting
+    >>> curve = Weighting(frequencies_hz=(0, 4000, 16000), gains_db=(0, 0, -30))
+    >>> Spec(weighting=curve, sample_rate_hz=32_000).weight([0, 1]).round(3).tolist()
+    [1.0, 0.001]
     """
 
     frequencies_hz: tuple[float, ...]

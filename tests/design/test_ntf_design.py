@@ -6,9 +6,12 @@ from functools import cache
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy import signal
 
 from nsf_design import (
+    NTF,
     PRESETS,
     NSFError,
     NSFWarning,
@@ -19,7 +22,8 @@ from nsf_design import (
     design_ntf,
     quantize,
 )
-from nsf_design.ntf.optimize import search
+from nsf_design.ntf.optimize import descent, search
+from nsf_design.ntf.reach import least_order
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -181,7 +185,7 @@ def test_a_curve_that_a_filter_can_follow_exactly():
 
 
 def test_a_weighting_without_a_cap_warns_when_it_is_loud():
-    with pytest.warns(NSFWarning, match="--max-gain"):
+    with pytest.warns(NSFWarning, match="`max_gain_db`"):
         design_ntf(Spec(order=12, fir=True, weighting="f", sample_rate_hz=96_000))
 
 
@@ -206,6 +210,57 @@ def test_the_lowest_order_within_the_margin():
 def test_refusals_name_the_nearest_thing_that_works(fields, cause):
     with pytest.raises(NSFError, match=cause):
         design_ntf(replace(PAPER8, **fields))
+
+
+def test_a_hopeless_order_is_refused_before_any_search(monkeypatch, caplog):
+    logged_before_step = []
+    advance = descent.Descent.advance
+
+    def counted(self):
+        logged_before_step.append("reaches this suppression" in caplog.text)
+        advance(self)
+
+    monkeypatch.setattr(descent.Descent, "advance", counted)
+    spec = Spec(order=22, bands=[0.1, (0.3, 0.4), (0.6, 0.8)], suppression_db=150)
+    with caplog.at_level(logging.INFO, "nsf"), pytest.raises(NSFError, match="at most"):
+        design_ntf(spec)
+    assert all(logged_before_step)
+    assert 0 < len(logged_before_step) < 100
+
+
+def as_deep_as(ntf, spec):
+    """The specification that this filter just meets."""
+    figures = analyze(ntf, spec)
+    by_power = spec.objective == "power"
+    depths = np.negative(figures.band_power_db) if by_power else figures.band_suppression_db
+    bands = [(b.low, b.high, min(d, 240)) for b, d in zip(spec.bands, depths, strict=True) if d > 1]
+    return replace(spec, bands=bands, suppression_db=None)
+
+
+@given(
+    st.lists(st.integers(0, 200), min_size=2, max_size=6, unique=True).map(sorted),
+    st.integers(1, 4),
+    st.sampled_from([0, 0.3, 0.9, 0.999]),
+    st.sampled_from(["peak", "power"]),
+)
+def test_the_least_order_is_never_too_high(edges, pairs, radius, objective):
+    """Chebyshev's zeros in each band, and all poles at the farthest point: about the deepest."""
+    bands = np.reshape(edges[: len(edges) // 2 * 2], (-1, 2)) / 201
+    nodes = (1 + np.cos(np.pi * (np.arange(pairs) + 0.5) / pairs)) / 2
+    top, bottom = np.cos(np.pi * bands).T[:, :, None]
+    zeros = np.exp(1j * np.arccos(bottom + (top - bottom) * nodes)).ravel()
+    circle = np.exp(1j * np.pi * np.linspace(0.01, 0.99, 50))
+    farthest = circle[np.log(abs(circle[:, None] - zeros) + 1e-9).sum(axis=1).argmax()]
+    poles = np.full(len(zeros), radius * farthest)
+    ntf = NTF.from_zpk([*zeros, *zeros.conj()], [*poles, *poles.conj()])
+    spec = Spec(bands=bands, objective=objective, fir=not radius, max_pole_radius=radius or None)
+    assert least_order(as_deep_as(ntf, spec)) <= ntf.order
+
+
+@pytest.mark.parametrize(("order", "band"), [(1, 0.01), (3, 0.5), (8, 0.25), (12, 0.8)])
+def test_the_least_order_is_close_for_a_low_pass(order, band):
+    spec = Spec(order=order, bands=band, max_gain_db=2000)
+    assert order - 2 <= least_order(as_deep_as(designed(spec), spec)) <= order
 
 
 def test_that_advice_can_be_followed():
@@ -242,5 +297,5 @@ def test_the_deepest_design_that_cannot_clip(dither, error, variance):
 
 
 def test_an_input_that_leaves_no_room():
-    with pytest.raises(NSFError, match=r"at most 0\.922"):
+    with pytest.raises(NSFError, match=r"at most 0\.922.*`levels=16`"):
         design_deepest(Spec(order=2, bands=0.25), output_bits=4, input_level=1)

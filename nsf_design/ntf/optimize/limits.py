@@ -1,4 +1,8 @@
-"""Limits that are not on the frequency response: the size of coefficients, and the l1 norm."""
+"""Limits that are not on the frequency response: the size of coefficients, and the l1 norm.
+
+Like a measure, each has `levels` in dB over its limit, and `linearised` gives their slopes and
+curvature. Here the slopes are taken along the columns of `basis`.
+"""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -7,41 +11,46 @@ from ...spec import Spec
 from .forms import Form
 from .measures import DB_PER_NEPER
 
-#: The corner of |h| is rounded off, which overstates the norm by at most this share.
-_ROUNDING = 0.003
+#: |h| has a corner at 0. Smoothing it overstates the l1 norm by at most this share.
+_SMOOTHING = 0.003
 
 
-class Coefficients:
-    """Every coefficient of both polynomials, with either sign."""
+class CoefficientLimit:
+    """Two levels for every coefficient of both polynomials, one for either sign."""
 
     def __init__(self, form: Form, limit: float) -> None:
-        self.form = form
+        self._form = form
         values = form.coefficients()
-        self.size = max(abs(values).max(), limit)
-        over = np.log(self.size / limit)
-        self.levels = DB_PER_NEPER * (np.r_[values, -values] / self.size - 1 + over)
+        self._largest = max(abs(values).max(), limit)
+        # Exact in dB at the largest coefficient, and linear in the others.
+        relative = np.concatenate([values, -values]) / self._largest
+        self.levels = DB_PER_NEPER * (relative - 1 + np.log(self._largest / limit))
 
     def linearised(self, basis: NDArray) -> tuple[NDArray, NDArray | float]:
-        slopes = DB_PER_NEPER / self.size * self.form.coefficient_slopes() @ basis
+        slopes = DB_PER_NEPER / self._largest * self._form.coefficient_slopes() @ basis
         return np.vstack([slopes, -slopes]), 0.0
 
 
-class L1Norm:
-    """The sum of the impulse response's magnitudes."""
+class L1NormLimit:
+    """One level: the sum of the impulse response's magnitudes."""
 
     def __init__(self, form: Form, limit: float) -> None:
-        self.form = form
+        self._form = form
         self.impulse = form.impulse()
-        self.sizes = np.hypot(self.impulse, _ROUNDING * (limit - 1) / len(self.impulse))
-        self.levels = np.array([DB_PER_NEPER * np.log(self.sizes.sum() / limit)])
+        self._magnitudes = np.hypot(self.impulse, _SMOOTHING * (limit - 1) / len(self.impulse))
+        self.levels = np.array([DB_PER_NEPER * np.log(self._magnitudes.sum() / limit)])
 
     def linearised(self, basis: NDArray) -> tuple[NDArray, NDArray | float]:
-        """The curvature is that of the parabola which touches |h| from above."""
-        slopes = self.form.impulse_slopes(self.impulse) @ basis
-        scaled = slopes.T * (DB_PER_NEPER / self.sizes.sum() / self.sizes)
+        """Each |h| is modelled by the parabola that touches it from above."""
+        slopes = self._form.impulse_slopes(self.impulse) @ basis
+        scaled = slopes.T * (DB_PER_NEPER / self._magnitudes.sum() / self._magnitudes)
         return (scaled @ self.impulse)[None], scaled @ slopes
 
 
-def limits(form: Form, spec: Spec) -> list[Coefficients | L1Norm]:
-    asked = ((Coefficients, spec.max_coefficient), (L1Norm, spec.max_l1_norm))
-    return [kind(form, limit) for kind, limit in asked if limit is not None]
+def limits_in_time(form: Form, spec: Spec) -> list[CoefficientLimit | L1NormLimit]:
+    limits: list[CoefficientLimit | L1NormLimit] = []
+    if spec.max_coefficient is not None:
+        limits.append(CoefficientLimit(form, spec.max_coefficient))
+    if spec.max_l1_norm is not None:
+        limits.append(L1NormLimit(form, spec.max_l1_norm))
+    return limits

@@ -4,90 +4,121 @@ import logging
 import time
 from collections.abc import Iterable, Sequence
 from itertools import islice
+from typing import NamedTuple
 
 from ...spec import Spec
-from .forms import Factored, Form
+from ...spec.band import band_edges
+from .budget import Budget
+from .descent import REAL_SHORTFALL_DB, Descent
+from .factored import Factored
+from .forms import Form
 from .hops import hops
-from .solver import Descent, Point
+from .point import Point
 from .starts import starts
 
-#: How many descents go into each heat of a race, and the steps that each of them gets.
-_START_HEATS = ((8, 4), (4, 8), (2, 12))
-_HOP_HEATS = ((8, 4), (3, 6), (1, 12))
+
+class _Heat(NamedTuple):
+    """A round of a race: the best `descents` so far each take `steps` more."""
+
+    descents: int
+    steps: int
+
+
+_START_HEATS = (_Heat(8, 4), _Heat(4, 8), _Heat(2, 12))
+_HOP_HEATS = (_Heat(8, 4), _Heat(3, 6), _Heat(1, 12))
+#: The winner of a race goes on until it converges, or for this many steps.
 _MOST_STEPS = 200
-#: Work is counted in evaluations, not seconds, so that the result does not depend on speed.
-_WORK = 170
-_WORK_PER_ORDER = 15
+#: Hops are tried until the search has measured this many filters, and more for each order.
+_EVALUATIONS, _EVALUATIONS_PER_ORDER = 170, 15
 #: A lone elliptic start that is this short of the limits shows that the order is too low.
 _FAR_OFF_DB = 1.0
+#: Progress is logged at this interval.
 _QUIET_SECONDS = 2.0
 
 
+def best(spec: Spec, order: int) -> Point:
+    """The best filter that the whole search finds. It may miss the limits."""
+    search = _Search(spec, order, Budget())
+    leader = search.descend(starts(spec, order))
+    # With one band edge, the elliptic start already has every root in its right place.
+    if order > 1 and (spec.weighting or len(band_edges(spec.bands)) > 1):
+        leader = search.hop(leader)
+    return leader.finish()
+
+
+def first_look(spec: Spec, order: int, budget: Budget, *, even_if_far_off: bool = False) -> Point:
+    """As `best`, but without hops, and only while the budget lasts.
+
+    A start that shows the order to be too low is returned as it is, unless `even_if_far_off`.
+    """
+    forms = starts(spec, order)
+    if len(forms) == 1 and not (spec.fir or spec.max_l1_norm or even_if_far_off):
+        start = Point(forms[0], spec)
+        if start.shortfall_db > _FAR_OFF_DB:
+            return start
+    return _Search(spec, order, budget).descend(forms).finish()
+
+
 class _Search:
-    def __init__(self, spec: Spec, order: int) -> None:
-        self.spec, self.order = spec, order
-        self.descents: list[Descent] = []
-        self.reported = time.monotonic()
+    def __init__(self, spec: Spec, order: int, budget: Budget) -> None:
+        self._spec, self._order, self._budget = spec, order, budget
+        self._descents: list[Descent] = []
+        self._reported = time.monotonic()
+
+    def descend(self, forms: Iterable[Form]) -> Descent:
+        """Race the forms, and take the winner to its optimum."""
+        return self._run(self._race(forms, _START_HEATS), _MOST_STEPS)
+
+    def hop(self, leader: Descent) -> Descent:
+        """Race variations of the leader against it, for as long as the allowance lasts."""
+        while isinstance(leader.point.form, Factored) and self._may_go_on(leader):
+            forms = hops(leader.point.form, self._spec, seed=self._evaluations)
+            rival = self._race(forms, _HOP_HEATS, leader.price)
+            if _ranked([leader, rival])[0] is rival:
+                leader = self._run(rival, _MOST_STEPS)
+        return leader
 
     @property
-    def work(self) -> int:
-        return sum(descent.evaluations for descent in self.descents)
+    def _evaluations(self) -> int:
+        return sum(descent.evaluations for descent in self._descents)
 
-    def has_time(self, leader: Descent) -> bool:
-        """Mean powers are cheaper to evaluate than peaks, and a refusal should be well founded."""
-        is_cheap = self.spec.weighting or self.spec.objective == "power"
-        is_short = leader.point.shortfall_db > 0.1
-        allowance = _WORK + _WORK_PER_ORDER * self.order
-        return self.work < (2 * allowance if is_cheap or is_short else allowance)
+    def _may_go_on(self, leader: Descent) -> bool:
+        allowance = _EVALUATIONS + _EVALUATIONS_PER_ORDER * self._order
+        # Mean powers are cheaper to measure than peaks, and a refusal should be well founded.
+        is_cheap = self._spec.weighting or self._spec.objective == "power"
+        if is_cheap or leader.point.shortfall_db > REAL_SHORTFALL_DB:
+            allowance *= 2
+        return self._evaluations < allowance
 
-    def run(self, descent: Descent, steps: int) -> Descent:
+    def _race(
+        self, forms: Iterable[Form], heats: Sequence[_Heat], price: float | None = None
+    ) -> Descent:
+        entrants = islice(forms, heats[0].descents)
+        field = [Descent(form, self._spec, self._budget, price) for form in entrants]
+        self._descents += field
+        for heat in heats:
+            field = _ranked([self._run(descent, heat.steps) for descent in field[: heat.descents]])
+        return field[0]
+
+    def _run(self, descent: Descent, steps: int) -> Descent:
         for _ in range(steps):
-            if descent.converged:
+            if descent.converged or self._budget.is_spent:
                 break
             descent.advance()
-            if time.monotonic() - self.reported > _QUIET_SECONDS:
-                self.reported = time.monotonic()
+            if time.monotonic() - self._reported > _QUIET_SECONDS:
+                self._reported = time.monotonic()
                 logging.getLogger("nsf").info(
-                    "designing order %d: %d filters tried", self.order, self.work
+                    "designing order %d: %d filters tried", self._order, self._evaluations
                 )
         return descent
 
-    def race(
-        self, forms: Iterable[Form], heats: Sequence[tuple[int, int]], price: float | None = None
-    ) -> Descent:
-        field = [Descent(form, self.spec, price) for form in islice(forms, heats[0][0])]
-        self.descents += field
-        for size, steps in heats:
-            field = _ranked([self.run(descent, steps) for descent in field[:size]])
-        return field[0]
-
 
 def _ranked(descents: list[Descent]) -> list[Descent]:
-    """By merit at one price, which is high enough for the descent that leads."""
-    price = min(descent.price for descent in descents)
-    for _ in range(2):
-        descents = sorted(descents, key=lambda descent: descent.point.merit(price))
-        price = max(price, descents[0].price)
-    return descents
+    """Best first. Merits compare only at one price, and it must be high enough for the leader.
 
-
-def _has_one_edge(spec: Spec) -> bool:
-    """Then the elliptic start has every root in its right place already."""
-    edges = {edge for band in spec.bands for edge in (band.low, band.high)} - {0, 1}
-    return len(edges) == 1 and not spec.weighting
-
-
-def best(spec: Spec, order: int, *, quick: bool = False) -> Point:
-    """The best filter found, which may miss the limits. `quick` settles for a first look."""
-    search, forms = _Search(spec, order), starts(spec, order)
-    if quick and len(forms) == 1 and not (spec.fir or spec.max_l1_norm):
-        first = Point(forms[0], spec)
-        if first.shortfall_db > _FAR_OFF_DB:
-            return first
-    leader = search.run(search.race(forms, _START_HEATS), _MOST_STEPS)
-    may_hop = order > 1 and not quick and not _has_one_edge(spec)
-    while may_hop and isinstance(form := leader.point.form, Factored) and search.has_time(leader):
-        rival = search.race(hops(form, spec, seed=search.work), _HOP_HEATS, leader.price)
-        if _ranked([leader, rival])[0] is rival:
-            leader = search.run(rival, _MOST_STEPS)
-    return leader.finish()
+    So they are sorted at the lowest price, and again at the price of whichever then leads.
+    """
+    lowest_price = min(descent.price for descent in descents)
+    descents = sorted(descents, key=lambda descent: descent.point.merit(lowest_price))
+    leaders_price = descents[0].price
+    return sorted(descents, key=lambda descent: descent.point.merit(leaders_price))
