@@ -104,7 +104,7 @@ def _write(stream: TextIO, text: str) -> None:
 
 def _run(args: argparse.Namespace, flags: dict[str, str]) -> int:
     """Run the chosen command, print its result or its error, and return the exit status."""
-    from nsf_design import NSFError
+    from nsf_design import NSFError, NSFWarning
     from nsf_design.caches import cache_variables
 
     notes: list[str] = []
@@ -121,6 +121,9 @@ def _run(args: argparse.Namespace, flags: dict[str, str]) -> int:
         os.environ.update(cache_variables())
         with warnings.catch_warnings():
             warnings.showwarning = show_warning
+            if not sys.warnoptions:  # A user cannot act on a library's warning; -W shows them.
+                warnings.filterwarnings("default", category=NSFWarning, append=True)
+                warnings.simplefilter("ignore", append=True)
             result = args.run(args)
     except NSFError as error:
         return _fail(with_flags(str(error), flags), _EXIT_FAILED, args.json)

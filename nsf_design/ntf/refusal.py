@@ -29,7 +29,7 @@ def refusal(spec: Spec, order: int, miss: Point | None) -> NSFError:
     kind = "FIR" if spec.fir else "IIR"
     found = f"the best {kind} filter of order {order}"
     if miss is None:
-        cause = f"no {kind} filter of order {order} reaches this suppression"
+        cause = f"every {kind} filter of order {order} falls short of the specification"
     elif miss.feasible:
         cause = (
             f"{found} needs {miss.goal_db:.2f} dB of gain, and {spec.max_gain_db:g} dB is allowed"

@@ -254,9 +254,9 @@ def _checked_order(order: Any, fir: bool) -> int | None:
     if isinstance(order, bool) or not isinstance(order, Integral):
         raise NSFError(f"`order` must be a whole number, not {order!r}")
     if fir:
-        return int(number("`order`", order, 1, MAX_FIR_ORDER))
+        return int(number("the order", order, 1, MAX_FIR_ORDER))
     hint = f" (to {MAX_FIR_ORDER} with `fir=True`)"
-    return int(number("`order`", order, 1, MAX_IIR_ORDER, hint))
+    return int(number("the order", order, 1, MAX_IIR_ORDER, hint))
 
 
 def _checked_weighting(weighting: Any) -> str | Weighting | None:

@@ -1,6 +1,7 @@
 """The designer, measured with SciPy against known optima, the bound and published filters."""
 
 import logging
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache
 
@@ -217,7 +218,7 @@ def test_a_hopeless_order_is_refused_before_any_search(monkeypatch, caplog):
     advance = descent.Descent.advance
 
     def counted(self):
-        logged_before_step.append("reaches this suppression" in caplog.text)
+        logged_before_step.append("every IIR filter" in caplog.text)
         advance(self)
 
     monkeypatch.setattr(descent.Descent, "advance", counted)
@@ -299,3 +300,19 @@ def test_the_deepest_design_that_cannot_clip(dither, error, variance):
 def test_an_input_that_leaves_no_room():
     with pytest.raises(NSFError, match=r"at most 0\.922.*`levels=16`"):
         design_deepest(Spec(order=2, bands=0.25), output_bits=4, input_level=1)
+
+
+@pytest.mark.filterwarnings("ignore::nsf_design.NSFWarning")
+@pytest.mark.parametrize(
+    "fields",
+    [
+        {"order": 2, "bands": 1e-5, "suppression_db": 240},
+        {"order": 1, "bands": 0.99998, "suppression_db": 0.01},
+        {"order": 2, "bands": (0.5, 0.50002), "max_gain_db": 2000, "objective": "power"},
+        {"order": 2, "bands": 0.1, "max_gain_db": 0.01, "max_pole_radius": 0.01},
+        {"order": 3, "weighting": "f", "sample_rate_hz": 1e12, "fir": True},
+    ],
+)
+def test_extreme_specifications_raise_no_numerical_warning(fields):
+    with suppress(NSFError):
+        assert np.isfinite(analyze(design_ntf(Spec(**fields))).peak_gain_db)
