@@ -17,13 +17,12 @@ from .ntf import (
     analyze,
     design_deepest,
     design_ntf,
-    read_ntf,
-    read_weighting,
 )
 from .plots import plot_response, plot_roots
 from .proof.bounds import section_words
 from .proof.guarantees import Guarantees
 from .quantization import quantize
+from .readers import read_ntf, read_weighting
 from .spec import PRESETS, Band, Preset, Spec, Weighting
 
 __all__ = [

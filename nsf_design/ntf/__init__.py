@@ -1,9 +1,9 @@
-"""Noise transfer functions in floating point: the value, its analysis, design and import."""
+"""Noise transfer functions in floating point: the value, its analysis, design and a catalog."""
 
 from .analysis import Analysis, analyze
+from .catalog import CATALOG
 from .deepest import Deepest, design_deepest
 from .design import design_ntf
-from .files import CATALOG, read_ntf, read_weighting
 from .ntf import NTF
 
 __all__ = [
@@ -14,6 +14,4 @@ __all__ = [
     "analyze",
     "design_deepest",
     "design_ntf",
-    "read_ntf",
-    "read_weighting",
 ]

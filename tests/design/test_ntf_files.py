@@ -170,7 +170,7 @@ def test_a_design_file_and_a_recursive_feedback_filter(file, tmp_path):
     ("content", "cause"),
     [
         ("", "no row or column"),
-        ("2.033 -2.165 1.959", "not monic.*--convention feedback"),
+        ("2.033 -2.165 1.959", 'not monic.*convention="feedback"'),
         ("b = 1 -1\na = 1 -1.5", "unstable.*radius 1.5"),
         ("1\n-2.O33\n1", "line 2: cannot read '-2.O33'"),
         ("1\n-2\nl.0", "line 3: cannot read 'l.0'"),
@@ -192,7 +192,7 @@ def test_a_design_file_and_a_recursive_feedback_filter(file, tmp_path):
         ("[[1, -1], []]", "row without numbers"),
         pytest.param("1" + " 0.001" * 129, "order 129; the limit", id="order"),
         pytest.param("1\n" * 600_000, "larger than 1 MiB", id="huge"),
-        pytest.param("0.5\n" * 200_000, "too long", id="long"),
+        pytest.param("1\n" * 20_000, "order 19999; the limit", id="long"),
         (b"PK\x03\x04\x14\0\0\0\x08\0 a spreadsheet", "not a text file"),
     ],
 )

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from math import comb
 from types import MappingProxyType
 
-from ...spec import Spec
-from ..ntf import NTF
+from ..spec import Spec
+from .ntf import NTF
 
 _HEARING = Spec(weighting="f", sample_rate_hz=44_100)
 _LIPSHITZ = "Lipshitz, Vanderkooy and Wannamaker 1991, for 44.1 kHz"

@@ -1,0 +1,257 @@
+"""Lists in brackets: MATLAB, Python, C, Rust and HDL source, and what NumPy prints."""
+
+import math
+import re
+from collections.abc import Iterator
+
+from ...errors import NSFError
+from ..document import Array, Subject, array_name, at_line, unreadable
+from . import titles
+from .cells import REAL
+from .comments import Line
+from .expressions import Evaluator, Value
+from .structured import arrays_in
+
+_FIRST_ELEMENT = r"""[-+(\[{"'\s]{0,200}+(?:[a-z][\w.]{0,20}+\([-\[ ]*+)?\.?\d"""
+#: The start of a list. An index as in b[0], a unit as in [Hz] and a reference as in [1] are not.
+_LIST = re.compile(
+    rf"""
+    (?:^|[=:(]) [ \t&'-]{{0,40}}+ (?:vec!)? [\[{{] (?!\d+[ ]rows) {_FIRST_ELEMENT}
+    | [\[{{] {_FIRST_ELEMENT} [\d.]*+ f? [,;\s]++ (?:[-+\d]|\.\d)
+    | = \s{{0,40}}+ (?: \[(?!\]) | \{{ )
+    | ^[ \t]*+ \{{
+    | (?:^|[=(]) [ ]?\( \s{{0,40}}+ [-+]?{REAL} ,[-\s]
+    """,
+    re.VERBOSE | re.MULTILINE,
+)
+_STRING = r""""[^"\n]{0,1000}+"|(?<![\w)\]}.'])'[^'\n{]{0,1000}+'"""
+_BRACKET = re.compile(rf"{_STRING}|[(\[{{]|[)\]}}]|;|,(?= ?[^\W\d]\w*+(?:\[\w*+\])* ?=)|\.\.\..*")
+_UNFINISHED = re.compile(r"(?:[=:\\]|\.\.\.)$")
+_TARGET = (
+    r"[^\W\d](?:[\w\s.,:<>*&/-]|\([^()]{0,80}\)|\[(?:[^\[\]]|\[[^\[\]]{0,40}\]){0,80}\]){0,200}?"
+)
+_ASSIGNMENT = re.compile(
+    rf"""["']?({_TARGET}|\[[\w ,~]+\] ?)["']?(?<![-*/&<>:])(?::=|<-|=)(.*)""", re.S
+)
+#: A label as YAML or a person writes it, or C++'s `name{…}`.
+_LABEL = re.compile(rf"""["']?({_TARGET})["']?(?::(?!:)|(?=\{{)| (?=\[))(.*)""", re.DOTALL)
+_ONLY_NUMBERS = re.compile(r"[-+\d.,eEij\s]*+")
+
+_CONTROL = re.compile(
+    r"(?:if|else|elif|elseif|for|while|switch|case|try|del|clear(?= (?!all)\w))\b"
+)
+_CALL = re.compile(r"[\w.]++\(")
+#: Statements that only declare, show or measure, and so cannot change a value.
+_HARMLESS = re.compile(
+    r"""
+    (?:import|from|using|use|library|package|function|pkg)[ ][^\n]*+(?<![\]}])
+    | (?:[\w, ]++=|\[[\w, ~]++\][ ]?=)?[ ]?(?:\w++\.)*+
+      (?:print|printf|fprintf|disp|figure|subplot|plot|semilogx|stem|title|[xy]label|grid|legend
+        |show|freqz|sosfreqz|zplane|fvtool|impz|length|numel|len|size|save|savetxt)\(.*\)
+    """,
+    re.VERBOSE | re.DOTALL,
+)
+#: A line that opens a scope around declarations.
+_SCOPE = re.compile(r'(?:extern "C"|(?:pub |public )?(?:namespace|mod|class)\b[\w :]*+)\s*+\{')
+
+
+def is_code(lines: list[Line]) -> bool:
+    """Whether the lines hold a list in brackets."""
+    return bool(_LIST.search("\n".join(line.text for line in lines)))
+
+
+def comma_readings(lines: list[Line]) -> list[bool]:
+    """Whether a comma may be the decimal mark, as in [2,5; -1,25]."""
+    text = "\n".join(line.text for line in lines)
+    has_other_separator = re.search(r"\d,\d++(?:;|,? )\s*+[-+]?\d|\d[; ]\s*+[-+]?\d++,\d", text)
+    return (
+        [False, True] if has_other_separator and not re.search(r"\d\.\d|,[-+]", text) else [False]
+    )
+
+
+def read_code(lines: list[Line], subject: Subject, decimal_comma: bool) -> list[Array]:
+    """The arrays that the statements define."""
+    if decimal_comma:
+        lines = [line._replace(text=re.sub(r"(?<=\d),(?=\d)", ".", line.text)) for line in lines]
+    is_python = any(re.search(r"\b(?:np\.|numpy|array\()", line.text) for line in lines)
+    script = _Script(subject, Evaluator(is_python=is_python))
+    for line, statement in _statements(lines, subject):
+        script.run(line, statement)
+    return script.arrays()
+
+
+def _is_title(text: str) -> bool:
+    is_statement = "=" in text or _CALL.match(text) or _CONTROL.match(text) or _LIST.search(text)
+    return (
+        not is_statement and not re.search(r":\s*+(?:$|[-+\[{\d.])", text) and titles.is_prose(text)
+    )
+
+
+def _statements(lines: list[Line], subject: Subject) -> Iterator[tuple[int, str]]:
+    """Each statement with its first line. It goes on while a bracket is open or a value is due."""
+    pending: list[str] = []
+    start = depth = scopes = 0
+    is_due = False
+    for line in lines:
+        text = line.text.strip()
+        if (
+            pending
+            and not depth
+            and pending[0].endswith(":")
+            and re.match(r"[^\W\d][\w ]*+[=:]", text)
+        ):
+            pending = []  # The line before was a title, or a key that holds other keys.
+        if not pending:
+            if _SCOPE.fullmatch(text) or (scopes and text in ("}", "};")):
+                scopes += 1 if text.endswith("{") else -1
+                continue
+            if text.isidentifier() and subject.is_name(array_name(text)):
+                text += " ="
+            elif not text or _is_title(text):
+                continue
+            start = line.number
+        position = 0
+        for mark in _BRACKET.finditer(text):
+            if mark[0] in "([{":
+                depth += 1
+            elif mark[0] in ")]}":
+                depth = max(depth - 1, 0)
+            elif mark[0] in ";," and not depth:
+                yield start, "\n".join([*pending, text[position : mark.start()]]).strip()
+                pending, position, start = [], mark.end(), line.number
+        rest = text[position:]
+        pending.append(rest)
+        is_due = bool(_UNFINISHED.search(rest)) if rest else is_due and len(pending) > 1
+        if not depth and not is_due:
+            yield start, "\n".join(pending).strip()
+            pending = []
+    if pending:
+        yield start, "\n".join(pending).strip()
+
+
+class _Script:
+    """Follows the assignments of a file, and keeps what they define."""
+
+    def __init__(self, subject: Subject, evaluator: Evaluator) -> None:
+        self._subject, self._evaluator = subject, evaluator
+        self._defined: dict[str, list[Array]] = {}
+        self._others: list[Array] = []
+        #: The array that a list without a name joins as one more row.
+        self._open: Array | None = None
+
+    def arrays(self) -> list[Array]:
+        return [array for arrays in self._defined.values() for array in arrays] + self._others
+
+    def run(self, line: int, statement: str) -> None:
+        if not statement or _HARMLESS.fullmatch(statement) or _is_title(statement):
+            return
+        if _CONTROL.match(statement):
+            raise at_line(line, f"nsf does not follow {statement[:40]!r}; keep only the numbers")
+        match = _ASSIGNMENT.fullmatch(statement) or _LABEL.fullmatch(statement)
+        if match is None:
+            self._add_unnamed(line, self._value(statement, line))
+            return
+        target, text = match[1].strip(), match[2]
+        self._assign(line + match[1].count("\n"), target, text)
+
+    def _value(self, text: str, line: int, *, is_typed: bool = False) -> Value:
+        if _ONLY_NUMBERS.fullmatch(text) and re.search(r"[\d.j]\s++[-+]?[\d.]", text):
+            text = f"[{text}]"
+        return self._evaluator.value(text, line, is_typed=is_typed)
+
+    def _arrays(self, line: int, value: Value, name: str) -> list[Array]:
+        try:
+            arrays = arrays_in(value, name)
+        except NSFError as error:
+            raise at_line(line, str(error)) from None
+        for array in arrays:
+            array.lines = [line] * max(len(array.rows), 1)
+        for variable in self._evaluator.used:
+            for array in self._defined.get(variable, []):
+                array.is_intermediate = True
+        return arrays
+
+    def _add_unnamed(self, line: int, value: Value) -> None:
+        for array in self._arrays(line, value, ""):
+            if self._open and not array.name and array.rows:
+                self._open.rows += array.rows
+                self._open.lines += array.lines
+                self._open.may_wrap = False
+            else:
+                self._others.append(array)
+                self._open = array if array.rows and not array.name else None
+
+    def _assign(self, line: int, target: str, text: str) -> None:
+        label, sizes, is_typed = _declaration(target)
+        if not label:
+            raise unreadable(line, target)
+        self._open = None
+        try:
+            value = self._value(text, line, is_typed=is_typed or "{" in text)
+        except NSFError:
+            if not self._is_note(label, text):
+                raise
+            self._others.append(
+                Array(array_name(label), lines=[line], text=text.strip() or "nothing")
+            )
+            return
+        if not text.strip():
+            raise at_line(line, f"{label} has no value; the file may have been cut off")
+        names = re.split(r"[\s,]+", label.strip("[] ")) if "," in label else [label]
+        if len(names) > 1:
+            if not isinstance(value, list) or len(value) != len(names):
+                raise at_line(line, f"{len(names)} values are due for {label}")
+            for name, item in zip(names, value, strict=True):
+                self._define(line, name, item)
+            return
+        if sizes and not isinstance(value, list) and label not in self._defined:
+            label += sizes[0]  # One element: b[2] = 0.5.
+        elif sizes and not is_typed and (label in self._defined or ":" in sizes[0]):
+            raise at_line(line, f"nsf does not follow changes to a part of {label}; give it whole")
+        else:
+            _check_size(line, label, sizes, value)
+        arrays = self._define(line, label, value)
+        if len(arrays) == 1 and text.lstrip(" ").startswith("\n"):
+            self._open = arrays[0]  # More rows may follow below a label.
+
+    def _is_note(self, label: str, text: str) -> bool:
+        """Whether a value that cannot be computed is only a remark, such as "fs = 48 kHz"."""
+        words = set(re.findall(r"\w+", text))
+        is_computed = re.search(r"\w\(|[\[{]", text) or words & self._evaluator.variables.keys()
+        return (
+            not is_computed
+            and label not in self._defined
+            and (not self._subject.is_name(array_name(label)) or titles.is_prose(text))
+        )
+
+    def _define(self, line: int, label: str, value: Value) -> list[Array]:
+        if label in self._defined and label not in self._evaluator.used:
+            self._others += self._defined[label]  # Given twice, which the caller will refuse.
+        arrays = self._arrays(line, value, array_name(label))
+        self._defined[label] = arrays
+        self._evaluator.variables[label] = value
+        return arrays
+
+
+def _declaration(target: str) -> tuple[str, list[str], bool]:
+    """The name that an assignment sets, its sizes or indices, and whether it has a type."""
+    if re.fullmatch(r"\[[\w ,~]+\]|\w+(?:, ?\w+)+", target):
+        return target, [], False
+    target = re.sub(r"\w+::|<[^<>]*>|\bPROGMEM\b", " ", target).strip()
+    # Rust, VHDL and Python put the type behind the name.
+    if annotated := re.fullmatch(r"([\w ]*?)(\w+) ?:(.*)", target, re.DOTALL):
+        return annotated[2], re.findall(r"; ?(\d+)\]", annotated[3]), bool(annotated[1])
+    match = re.search(r"([^\W\d][\w.]*+)\s*+((?:\[[^\[\]]*+\]|\([^()]*+\))*+)$", target)
+    if not match:
+        return "", [], False
+    sizes = re.findall(r"[\[(]([^\])]*)", match[2])
+    return match[1], sizes, bool(target[: match.start()].strip())
+
+
+def _check_size(line: int, label: str, sizes: list[str], value: Value) -> None:
+    """Refuse more numbers than are declared. C fills in zeros where there are fewer."""
+    if sizes and all(re.fullmatch(r"\d{1,6}(?: ?\+ ?\d{1,6})?", size) for size in sizes):
+        declared = math.prod(sum(map(int, size.split("+"))) for size in sizes)
+        count = sum(array.size for array in arrays_in(value, label))
+        if count > declared:
+            raise at_line(line, f"{label} is declared with {declared} numbers, but has {count}")
