@@ -22,11 +22,13 @@ from nsf_hw import export
 from nsf_hw.exporter import ports
 from nsf_hw.exporter.files import testbench_files
 from nsf_hw.exporter.vectors import standard_test
+from nsf_hw.tools import programs
 from nsf_hw.tools.verification.formal import prove_equal
 from nsf_hw.tools.verification.testbench import run_testbench
 
 STRUCTURES = ["p-block", "h-block", "multiple-feedback", "lookahead", "fir"]
 DRAWS_PER_SEED = 50
+LINT = ["verilator", "--lint-only", "-Wall", "-Wno-DECLFILENAME"]
 
 
 def random_request(rng):
@@ -78,6 +80,9 @@ def check(seed, *, formal, keep):
             test = standard_test(design, seed=seed)
             for simulator in ("icarus", "ghdl"):
                 run_testbench(simulator, design.name, files | testbench_files(design, test))
+            if programs.find("verilator"):
+                with programs.scratch(files) as scratch:
+                    programs.run([*LINT, f"{design.name}.v"], cwd=scratch, timeout_s=600)
             if formal:
                 prove_equal(design.name, files, ports(design)["clk"].name)
         except Exception:

@@ -150,7 +150,7 @@ def random_value(rng, pool, depth=2):
             *(-a, ~a, a.any(), a.all(), a.xor(), a.as_signed(), a.as_unsigned()),
             *(Mux(a[0], b, c), Mux(a, b, c), Cat(a, b), Cat(1, a).as_signed()),
             *(a[low:], a[: low + 1], a[low].replicate(3), a >> low, a.shift_left(2)),
-            *(a >> b[:3], a << b[:2], a.bit_select(b[:2], 3)),
+            *(a >> b[:3], a << b[:2], Cat(a, 0).bit_select(b[:2], 3)),
         ]
     )
 
@@ -370,6 +370,7 @@ def in_domain(name="sync", **options):
     [
         lambda m, i: i * i,
         lambda m, i: i // 3,
+        lambda m, i: i.as_signed().bit_select(i[:3], 2),
         with_byte_enables,
         in_domain(async_reset=True),
         in_domain(clk_edge="neg"),

@@ -153,6 +153,10 @@ class _Reader:
     def _shift(self, cell: rtlil.Cell) -> None:
         """A stage for each bit of the distance. Those of constant bits are simplified away."""
         result, signed = cell.ports["Y"], _flag(cell, "A_SIGNED")
+        reach = (1 << len(cell.ports["B"])) - 1 + len(result)
+        if cell.type == "$shift" and signed and reach > len(cell.ports["A"]):
+            # Amaranth's simulator and its Verilog disagree on those bits.
+            raise _unsupported("a bit_select that can reach past the top of a signed value")
         width = max(len(result), len(cell.ports["A"]))
         value = _fit(cell.ports["A"], width, signed)
         fill = value[-1] if signed and value else 0
