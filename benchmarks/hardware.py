@@ -28,10 +28,12 @@ FULL = [
     *SHORT[1:],
     {"optimize": "speed", "dither": "tpdf"},
 ]
-COLUMNS = "build|digits|suppression|chirp|peak loss|ALUTs|regs|delay|ECP5 cells|MHz|area ×|clock ×"
+COLUMNS = ["build", "digits", "suppression", "chirp", "peak loss", "ALUTs", "regs", "delay"]
+COLUMNS += ["ECP5 cells", "MHz", "area ×", "clock ×"]
 
 
 def run(job):
+    """One row of a table, without its ratios, and the ECP5 result from which they follow."""
     name, options = job
     case = {**PRESETS, **OTHERS}[name]
     ntf = design_ntf(case.spec)
@@ -66,8 +68,8 @@ def main():
     with ProcessPoolExecutor(args.jobs) as pool:
         results = pool.map(run, [(name, row) for name, rows in tables.items() for row in rows])
         for name, rows in tables.items():
-            print(f"\n### {name}\n\n| {COLUMNS.replace('|', ' | ')} |")
-            print("|---" + "|--:" * COLUMNS.count("|") + "|")
+            print(f"\n### {name}\n\n| {' | '.join(COLUMNS)} |")
+            print("|---" + "|--:" * (len(COLUMNS) - 1) + "|")
             baseline = None
             for _ in rows:
                 cells, ecp5 = next(results)

@@ -4,7 +4,8 @@
     python benchmarks/ntf_peers.py [--picture docs/img/ntf-bound.png]
 
 PyDSM's IIR designers take a peak gain, not a suppression. So for each placement of zeros that they
-offer, `H_inf` is scanned and bisected, and the least true peak at the suppression counts.
+offer, `H_inf` is scanned and bisected. Of the filters that reach the suppression, the one with the
+least peak gain counts.
 """
 
 import argparse
@@ -34,16 +35,18 @@ PEERS = {
     "synthesizeNTF": [partial(synthesizeNTF, opt=opt) for opt in range(5)],
     "synthesizeChebyshevNTF": [partial(synthesizeChebyshevNTF, opt=opt) for opt in range(2)],
 }
+#: Numerator and denominator of Gesemann's shaper for 44.1 kHz.
 GESEMANN = [1, -1.1474, 0.5382, -0.352, 0.3476], [1, 1.0587, 0.0676, -0.6054, -0.2738]
 
 
 def timed(function):
+    """The function's result, and the CPU seconds that it took."""
     start = time.process_time()
     return function(), time.process_time() - start
 
 
 def tuned(designers, spec):
-    """The peer's least peak gain at the suppression; or its deepest filter, if it falls short."""
+    """The peer's filter of least peak gain that reaches the suppression, or else its deepest."""
     tried = []
 
     def is_deep_enough(designer, gain_db):
@@ -63,14 +66,19 @@ def tuned(designers, spec):
             low = high - 2
             for _ in range(9):
                 middle = (low + high) / 2
-                low, high = (low, middle) if is_deep_enough(designer, middle) else (middle, high)
+                if is_deep_enough(designer, middle):
+                    high = middle
+                else:
+                    low = middle
     return min(tried, key=lambda entry: entry[:2])[2]
 
 
 def peak(ntf):
+    """The peak gain as text, with a note if the filter misses its suppression."""
     figures = analyze(ntf)
-    is_short = figures.suppression_db < ntf.spec.suppression_db
-    return f"{figures.peak_gain_db:.2f}" + f" (only {figures.suppression_db:.1f} deep)" * is_short
+    if figures.suppression_db < ntf.spec.suppression_db:
+        return f"{figures.peak_gain_db:.2f} (only {figures.suppression_db:.1f} deep)"
+    return f"{figures.peak_gain_db:.2f}"
 
 
 def iir_table():

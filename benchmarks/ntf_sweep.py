@@ -3,7 +3,9 @@
     python benchmarks/ntf_sweep.py [COUNT]
 
 It fails if a design misses its suppression on a dense SciPy grid, or breaks a law by over 0.1 dB.
-A refusal counts as an infinite gain, so it breaks a law whenever the harder twin was designed.
+Each law pairs a low-pass specification with a twin whose best peak gain cannot be higher: one of a
+higher order, an easier one, its mirror image, or a band-pass or band-stop of twice the order.
+A refusal counts as an infinite gain.
 """
 
 import argparse
@@ -19,13 +21,13 @@ from nsf_design import NSFError, Spec, analyze, design_ntf
 
 TOLERANCE_DB = 0.1
 LAWS = ("higher order", "easier", "high-pass", "band-pass", "band-stop")
+#: Where the twin has a higher order, this keeps it within the limit of 24.
+MAX_ORDER = {"higher order": 23, "band-pass": 12, "band-stop": 12}
 
 
 def twins(law, random):
     """A low-pass specification, and one whose best filter cannot be worse."""
-    order = int(
-        random.integers(1, {"higher order": 24, "band-pass": 13, "band-stop": 13}.get(law, 25))
-    )
+    order = int(random.integers(1, MAX_ORDER.get(law, 24) + 1))
     width = float(np.exp(random.uniform(np.log(1 / 256), np.log(0.9))))
     depth = float(np.exp(random.uniform(np.log(3), np.log(120))))
     if random.random() < 0.5:  # Logarithmic draws alone would seldom be wide or deep.
@@ -48,6 +50,7 @@ def twins(law, random):
 
 
 def peak_gain_db(spec, seconds, faults):
+    """Design `spec` and check it. Its time is added to `seconds`, and any fault to `faults`."""
     start = time.process_time()
     try:
         ntf = design_ntf(spec)
@@ -95,7 +98,7 @@ def main():
     for kind, values in sorted(seconds.items()):
         print(f"| {kind} | {len(values)} | {np.median(values):.2f} | {max(values):.2f} |")
     print(*faults, sep="\n")
-    return bool(faults)
+    return 1 if faults else 0
 
 
 if __name__ == "__main__":

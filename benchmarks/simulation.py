@@ -21,7 +21,8 @@ from nsf_hw.tools.verification import VerilatedCore
 
 SAMPLES = 1 << 21
 BLOCK = 1 << 16
-TARGET = 10
+#: The benchmark fails unless the model is this many times as fast as PyDSM.
+TARGET_RATIO = 10
 
 
 def cpu_seconds(function):
@@ -37,10 +38,11 @@ def peak_megabytes(design, samples):
 
 
 def verilator_rate(design, codes, repeats=8):
-    """The core is another process, whose time is known only once it has ended."""
+    """Samples a CPU second. The core is a child process, whose time is known once it has ended."""
 
     def children():
-        return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+        usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+        return usage.ru_utime + usage.ru_stime
 
     with VerilatedCore(design) as core:
         before = children()
@@ -51,7 +53,7 @@ def verilator_rate(design, codes, repeats=8):
 def main():
     preset = PRESETS["paper8"]
     design = quantize(design_ntf(preset.spec), input_bits=16, output_bits=8)
-    # First, because a new process starts from its parent's peak.
+    # Memory is measured first, because a new process inherits its parent's peak.
     for samples in (1_000_000, 100_000_000):
         with ProcessPoolExecutor(1, get_context("spawn")) as pool:
             peak = pool.submit(peak_megabytes, design, samples).result()
@@ -81,8 +83,8 @@ def main():
     print(design)
     for name, rate in rates.items():
         print(f"{name:<32}{rate / 1e6:7.1f} M samples/s {rate / peer:6.1f} × PyDSM")
-    return rates["Model.process, in blocks"] < TARGET * peer
+    return 0 if rates["Model.process, in blocks"] >= TARGET_RATIO * peer else 1
 
 
 if __name__ == "__main__":
-    sys.exit(int(main()))
+    sys.exit(main())

@@ -8,8 +8,12 @@ from amaranth.sim import Simulator
 from nsf_design import Spec, design_deepest, quantize
 from nsf_hw import NoiseShaper
 
-LEVEL, BAND, TUNING, SAMPLES = 0.6, 1 / 8, 83, 4096
+LEVEL = 0.6  # The sine's amplitude, as a share of full scale.
+BAND = 1 / 8  # As a share of Nyquist.
+SAMPLES = 4096  # The length of the sine table, and of the simulation.
+TUNING = 83  # The phase step, and so the tone's FFT bin.
 
+# The deepest shaping whose noise still fits beside the sine in 4 bits.
 ntf = design_deepest(Spec(order=4, bands=BAND), output_bits=4, input_level=LEVEL).ntf
 design = quantize(ntf, input_bits=16, output_bits=4, effort=0)
 table = np.round(LEVEL * 2**15 * np.sin(2 * np.pi * np.arange(SAMPLES) / SAMPLES)).astype(int)
@@ -25,9 +29,10 @@ shaped = []
 
 
 async def testbench(ctx):
-    await ctx.tick().repeat(100)
+    await ctx.tick().repeat(100)  # Let the loop settle.
     for _ in range(SAMPLES):
-        shaped.append((await ctx.tick().sample(shaper.o.payload))[-1])
+        await ctx.tick()
+        shaped.append(ctx.get(shaper.o.payload))
 
 
 simulator = Simulator(m)
@@ -37,11 +42,14 @@ simulator.run()
 
 
 def snr_db(codes):
-    power = abs(np.fft.rfft(codes * np.hanning(SAMPLES))[: int(BAND * SAMPLES / 2)]) ** 2
+    """The tone against all else in band."""
+    spectrum = np.fft.rfft(codes * np.hanning(SAMPLES))
+    power = abs(spectrum[: int(BAND * SAMPLES / 2)]) ** 2
     tone = power[TUNING - 3 : TUNING + 4].sum()
     return 10 * np.log10(tone / (power.sum() - tone))
 
 
-rounded = np.round(table[np.arange(SAMPLES) * TUNING % SAMPLES] / 2**12)
+phases = (np.arange(SAMPLES) * TUNING) % SAMPLES
+rounded = np.round(table[phases] / 2 ** (16 - 4))
 print(f"SNR in band: {snr_db(rounded):.1f} dB rounded, {snr_db(shaped):.1f} dB shaped")
 assert snr_db(shaped) > snr_db(rounded) + 20

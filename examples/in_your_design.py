@@ -13,7 +13,7 @@ from nsf_hw import NoiseShaper
 
 
 class ShapedPWM(wiring.Component):
-    """Takes one sample in each period; back-pressure paces the source."""
+    """Takes one sample in each PWM period. Back-pressure makes the source wait in between."""
 
     def __init__(self, design: Design) -> None:
         self.shaper = NoiseShaper(design)
@@ -26,7 +26,7 @@ class ShapedPWM(wiring.Component):
 
         phase, duty = Signal.like(shaper.o.payload, init=0), Signal.like(shaper.o.payload)
         m.d.sync += [phase.eq(phase + 1), self.pin.eq(phase < duty)]
-        m.d.comb += shaper.o.ready.eq(phase.all())
+        m.d.comb += shaper.o.ready.eq(phase.all())  # On the period's last clock.
         with m.If(shaper.o.valid & shaper.o.ready):
             m.d.sync += duty.eq(shaper.o.payload)
         return m
@@ -43,7 +43,10 @@ pwm = ShapedPWM(design)
 async def testbench(ctx):
     ctx.set(pwm.i.payload, round(0.2345 * 2**23))
     ctx.set(pwm.i.valid, 1)
-    pins = [(await ctx.tick().sample(pwm.pin))[-1] for _ in range(64 * 200)]
+    pins = []
+    for _ in range(200 * 2**6):  # 200 periods.
+        await ctx.tick()
+        pins.append(ctx.get(pwm.pin))
     level = 2 * sum(pins) / len(pins) - 1
     print(f"mean level {level:.4f}, from steps of {2 / 64:.4f}")
     assert abs(level - 0.2345) < 0.003
