@@ -58,7 +58,7 @@ class ExportedCore(wiring.Component):
             wire = Signal(port.width, name=f"port_{role}")
             connections.append(("i" if port.is_input else "o", port.name, wire))
             if role in ours and port.is_input:
-                m.d.comb += wire.eq(ours[role])
+                m.d.comb += wire.eq(~ours[role] if port.active_low else ours[role])
             elif role in ours:
                 m.d.comb += ours[role].eq(wire)
         m.submodules.shaper = Instance(self._design.name, *connections)

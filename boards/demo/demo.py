@@ -11,7 +11,7 @@ from nsf_design import Band, Design, NSFError
 from nsf_design.checks import number
 from nsf_design.design import check_choice, check_quantized
 from nsf_hw import ConstantMultiplier
-from nsf_hw.exporter import check_name
+from nsf_hw.exporter import check_name, ports
 from nsf_hw.gateware.shaper import latency_of
 
 from ..registers import registered
@@ -33,6 +33,11 @@ def check_design(design: Design) -> None:
     """Refuse what cannot go into a demo."""
     check_quantized(design)
     check_name(design.name)
+    if (lanes := ports(design)["in_data"].lanes) > 1:
+        raise NSFError(
+            f"a board's demo passes one sample a clock, but this design has {lanes} `lanes`; "
+            "build it with one"
+        )
 
 
 def check_sample_rate(sample_rate_hz: float) -> float:
