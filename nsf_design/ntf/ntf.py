@@ -118,9 +118,6 @@ class NTF:
 
     _from_polynomials = from_monic
 
-    def _flagged(self) -> Self:
-        return warn_unless_minimum_phase(self)
-
     @classmethod
     def from_ba(cls, b: ArrayLike, a: ArrayLike = 1.0, *, spec: Spec | None = None) -> Self:
         """Make an NTF from polynomials in z⁻¹, as `scipy.signal.lfilter` takes them.

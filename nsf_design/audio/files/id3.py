@@ -1,6 +1,7 @@
 """ID3 tags, as WAV, AIFF and MP3 files carry them, to and from Vorbis comment names."""
 
 import io
+from typing import Any
 
 from mutagen import MutagenError, id3
 
@@ -72,7 +73,7 @@ def add_frames(frames: id3.ID3, metadata: Metadata) -> None:
         metadata.only_in_wav.append(f"the ID3 frame {unknown[:4].decode('latin-1')}")
 
 
-def _add_texts(name: str, frame: id3.TextFrame, metadata: Metadata) -> None:
+def _add_texts(name: str, frame: Any, metadata: Metadata) -> None:
     for text in frame.text:
         metadata.add_tag(name, str(text))
 
@@ -83,7 +84,7 @@ def _frame(name: str, values: list[str]) -> id3.Frame:
     if name == "LYRICS" and len(values) == 1:
         return id3.USLT(encoding=_UTF8, text=values[0])
     if name in _FRAME_OF_TAG:
-        frame = id3.Frames[_FRAME_OF_TAG[name]](encoding=_UTF8, text=values)
+        frame: Any = id3.Frames[_FRAME_OF_TAG[name]](encoding=_UTF8, text=values)
         # A date frame would drop a value such as "spring 1999".
         if [str(text) for text in frame.text] == values:
             return frame

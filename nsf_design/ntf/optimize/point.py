@@ -12,6 +12,8 @@ SAFETY_DB = 2e-4
 _LEAST_CLEARANCE_DB = SAFETY_DB / 4
 #: Poles are made e times sharper only if that lowers the goal by this much.
 SHARPNESS_PRICE_DB = 0.004
+#: This many samples of an impulse response take a step about as long as one frequency does.
+_SAMPLES_PER_GRID_POINT = 8
 
 
 class Point:
@@ -49,5 +51,7 @@ class Point:
     def size(self) -> int:
         """The number of entries in the matrices of slopes, which decides the time of a step."""
         rows = len(self.gains_db)
-        rows += sum(len(x.impulse) // 8 for x in self.limits_in_time if isinstance(x, L1NormLimit))
+        for limit in self.limits_in_time:
+            if isinstance(limit, L1NormLimit):
+                rows += len(limit.impulse) // _SAMPLES_PER_GRID_POINT
         return rows * len(self.sharpness_slope)
