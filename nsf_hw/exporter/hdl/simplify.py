@@ -67,7 +67,7 @@ def _as_wiring(cell: Cell) -> Bits | None:
         return tuple(1 - bit for bit in a) if CONSTANTS.issuperset(a) else None
     if cell.op in ("add", "sub"):
         return _sum(cell.op, a, b)
-    bits = []
+    bits: list[int] = []
     for pair in zip(a, b, strict=True):
         if (bit := _reduction(f"reduce_{cell.op}", pair)) is None:
             return None

@@ -72,7 +72,7 @@ def register_groups(block: Block) -> list[list[Statement]]:
     for node in block.nodes:
         if node.op == "register":
             groups[node.operands.get("SRST"), node.operands.get("EN")].append(node)
-    result = []
+    result: list[list[Statement]] = []
     for (reset, enable), registers in groups.items():
         loads = [_load(node, node.operands["D"]) for node in registers]
         branches = [(enable, loads)]
