@@ -47,7 +47,9 @@ def _registers(block: Block, place: str = "") -> Iterator[tuple[str, int, str]]:
 def _section(heading: str, constants: list[Constant]) -> list[str]:
     column = max(len(constant.name) for constant in constants)
     rows = [(f"constant {c.name:<{column}} : {c.type} := {c.value};", c.comment) for c in constants]
-    return [*comment("--", [heading]), *annotated("--", rows)]
+    lines = annotated("--", rows)
+    gap = [""] if lines[0].startswith("--") else []
+    return [*comment("--", [heading]), *gap, *lines]
 
 
 def usage(blueprint: Blueprint) -> Package:

@@ -38,9 +38,11 @@ def lay_out(block: Block) -> None:
     _name(block, paragraphs)
     for paragraph in paragraphs:
         word = paragraph[-1]
-        if word.is_logic and word.note:
-            first = next(node for node in paragraph if not node.inline)
-            first.heading = f"{word.name}: {word.note}"
+        if word.is_logic:
+            first, *others = (node for node in paragraph if not node.inline)
+            first.heading = f"{word.name}: {word.note}" if word.note else ""
+            for node in others:
+                node.continues = True
 
 
 def _paragraphs(block: Block) -> list[list[Node]]:

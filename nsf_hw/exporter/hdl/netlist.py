@@ -39,6 +39,8 @@ class Node:
     inline: bool = False
     #: The comment above its statement: the note of the word that this statement begins to compute.
     heading: str = ""
+    #: Whether its statement goes on with the word that the statement before it began.
+    continues: bool = False
     #: A port of the top that is a `std_logic_vector` in VHDL, and so needs a conversion.
     is_vector: bool = False
 
@@ -92,10 +94,15 @@ class Block:
     def memories(self) -> list[Memory]:
         return list(dict.fromkeys(node.memory for node in self.nodes if node.memory))
 
-    def steps(self) -> Iterator[Node | Instance]:
-        """The statements that are not clocked, each instance after the logic of its inputs."""
-        logic = [node for node in self.nodes if node.is_logic and not node.inline]
-        ends = {node: index + 1 for index, node in enumerate(logic)}
+    def steps(self) -> Iterator[list[Node] | Instance]:
+        """The statements for each word of logic, and each instance after those of its inputs."""
+        logic: list[list[Node]] = []
+        for node in self.nodes:
+            if node.continues:
+                logic[-1].append(node)
+            elif node.is_logic and not node.inline:
+                logic.append([node])
+        ends = {nodes[-1]: index + 1 for index, nodes in enumerate(logic)}
         done = 0
         for instance in self.instances:
             end = max([done, *(ends.get(node, 0) for node in instance.inputs)])

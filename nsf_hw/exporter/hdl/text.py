@@ -5,6 +5,8 @@ import textwrap
 from collections.abc import Iterable, Iterator, Sequence
 
 LINE_LENGTH = 100
+#: A note is easier to match with its declaration on the same line, so such lines may be longer.
+_ANNOTATED_LENGTH = 116
 #: A comment that starts with one of these is an order to some tool.
 _DIRECTIVE = re.compile(
     r"(?i)(^|//|--)(\W*)((?:altera|ambit|cadence|coverage|exemplar|lint|pragma|psl|quartus"
@@ -43,7 +45,7 @@ def annotated(marker: str, rows: Sequence[tuple[str, str]]) -> list[str]:
     for code, note in rows:
         remark = comment(marker, [note]) if note else []
         beside = f"{code:<{column - 2}}  {''.join(remark)}"
-        fits = len(remark) == 1 and len(beside) <= LINE_LENGTH - 4
+        fits = len(remark) == 1 and len(beside) <= _ANNOTATED_LENGTH
         lines += [beside] if fits else [*remark, code]
     return lines
 

@@ -196,6 +196,12 @@ def _instance(instance: Instance) -> list[str]:
     return [f"{instance.block.name} {instance.name} (", *indented(separated(pairs, ",")), ");"]
 
 
+def _step(step: list[Node] | Instance) -> list[str]:
+    if isinstance(step, Instance):
+        return _instance(step)
+    return [line for node in step for line in _assignment(node)]
+
+
 def _unused(block: Block) -> list[str]:
     read = {bit for node in block.nodes for operand in node.operands.values() for bit in operand}
     read.update(bit for child in block.instances for node in child.inputs for bit in node.bits)
@@ -243,7 +249,7 @@ def _module(block: Block) -> list[str]:
             annotated("//", registers),
             annotated("//", wires),
             *map(_memory, block.memories),
-            *(_assignment(s) if isinstance(s, Node) else _instance(s) for s in block.steps()),
+            *(_step(step) for step in block.steps()),
             _power_up(block),
             *(_always(block, group) for group in register_groups(block)),
             *(_always(block, memory_accesses(block, memory)) for memory in block.memories),

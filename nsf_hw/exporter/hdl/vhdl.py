@@ -179,6 +179,11 @@ class _Entity:
             return [*_heading(node), one_line]
         return [*_heading(node), f"{node.name} <=", *indented(indented(branches))]
 
+    def _step(self, step: list[Node] | Instance) -> list[str]:
+        if isinstance(step, Instance):
+            return _instance(step)
+        return [line for node in step if node not in self._variables for line in self._logic(node)]
+
     def _clocked(self, statements: list[Statement], variables: list[Node]) -> list[str]:
         if not statements:
             return []
@@ -189,12 +194,11 @@ class _Entity:
 
     def _body(self) -> list[str]:
         block = self._block
-        steps = [step for step in block.steps() if step not in self._variables]
         loads = [statement for group in register_groups(block) for statement in group]
         return spaced(
             [
                 self._package.statements if self._package else [],
-                *(self._logic(s) if isinstance(s, Node) else _instance(s) for s in steps),
+                *(self._step(step) for step in block.steps()),
                 self._clocked(loads, self._variables_of[None]),
                 *(self._clocked(memory_accesses(block, memory), []) for memory in block.memories),
             ]
