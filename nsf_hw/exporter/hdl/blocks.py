@@ -61,7 +61,7 @@ class _Builder:
         nodes = [node for node in ordered(roots, name) if node.op != "input"]
         description = self._scope.description
         block = Block(name, description, inputs, outputs, nodes, list(instances.values()))
-        lay_out(block)
+        lay_out(block, is_top=self._depth == 0)
         return block
 
     def _wire(self, wire: Wire) -> Node:

@@ -23,7 +23,7 @@ _MAX_OPERATORS = 10
 _MAX_BRANCHES = 64
 
 
-def lay_out(block: Block) -> None:
+def lay_out(block: Block, *, is_top: bool) -> None:
     for paragraph in _paragraphs(block):
         _use_fewer_words(paragraph)
     connected = [node for instance in block.instances for node in instance.connections.values()]
@@ -35,7 +35,9 @@ def lay_out(block: Block) -> None:
     _inline_operators(block)
     _inline_choices(block)
     paragraphs = _paragraphs(block)
-    _name(block, paragraphs)
+    taken = ["unused", *(key for memory in block.memories for key in memory.attributes)]
+    # A signal with the name of the top would hide it.
+    _name(block, paragraphs, Namespace([*taken, block.name] if is_top else taken))
     for paragraph in paragraphs:
         word = paragraph[-1]
         if word.is_logic:
@@ -171,7 +173,7 @@ def _inline_choices(block: Block) -> None:
                     before_a_register.add(node)
 
 
-def _name(block: Block, paragraphs: list[list[Node]]) -> None:
+def _name(block: Block, paragraphs: list[list[Node]], names: Namespace) -> None:
     """Give everything a legal name of its own; inside in lower case, as VHDL tools report it."""
     stems = {node: _stem(paragraph[-1]) for paragraph in paragraphs for node in paragraph}
     wishes = {}
@@ -189,7 +191,6 @@ def _name(block: Block, paragraphs: list[list[Node]]) -> None:
     for node in inner:
         if node.name in port_names:
             node.name += "_reg" if node.op == "register" else "_int"
-    names = Namespace(["unused", *(key for m in block.memories for key in m.attributes)])
     for port in (*block.inputs, *block.outputs):
         port.name = names.claim(port.name)
     for instance in block.instances:
