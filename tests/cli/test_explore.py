@@ -41,6 +41,14 @@ def test_a_sweep_survives_a_refusal_and_resumes(tmp_path, capsys):
     assert nsf(capsys, *command) == (0, data | {"resumed": 2})
 
 
+def test_a_refused_point_names_flags(tmp_path, capsys):
+    flags = ["--order", 2, "--suppression", 9, "--output-bits", 1, "--jobs", 1]
+    _, data = nsf(capsys, "explore", *SMALL, *flags, "-o", tmp_path)
+    (point,) = data["points"]
+    assert "--output-bits" in point["error"]
+    assert "`" not in point["error"]
+
+
 def test_only_unfinished_or_changed_points_run_again(tmp_path, monkeypatch):
     outcomes = iter([None, KeyboardInterrupt(), MemoryError("full")])
 
