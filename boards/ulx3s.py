@@ -8,7 +8,7 @@ from amaranth.lib import io
 from amaranth_boards import ulx3s
 
 from nsf_design import Design
-from nsf_design.design import check_choice
+from nsf_design.checks import check_choice
 from nsf_hw.tools import programs
 
 from .clock import ClockPlan, PLLLimits, add_clock, plan_clock

@@ -1,7 +1,6 @@
 """The arguments that name a quantized design: a design file or a specification, and HARDWARE."""
 
 import argparse
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from .spec_options import add_spec_arguments, ntf_from_args, spec_given
@@ -9,16 +8,66 @@ from .spec_options import add_spec_arguments, ntf_from_args, spec_given
 if TYPE_CHECKING:
     from nsf_design import Design
 
-STRUCTURES = ("p-block", "h-block", "multiple-feedback", "lookahead", "fir")
-OPTIMIZE = ("area", "speed", "none")
-DITHERS = ("none", "rpdf", "tpdf")
-
 DEFAULT_WIDTHS = {"input_bits": 16, "output_bits": 8}
-#: Settings that a quantized design can change without a new search.
-SURFACE = ("name", "interface", "offset_binary", "seed")
-#: Settings that a design remembers, and that a new search is needed for.
-DEEP = ("input_bits", "output_bits", "structure", "optimize", "dither", "signal_format")
-SEARCH = ("max_loss_db", "effort", "full_scale", "allow_clipping")
+
+
+def _structure(text: str) -> str:
+    """Checked only when given, since listing the structures loads the whole library."""
+    from nsf_design.structures import STRUCTURES
+
+    if text.lower() not in STRUCTURES:
+        raise argparse.ArgumentTypeError(
+            f"invalid choice: {text!r} (choose from {', '.join(STRUCTURES)})"
+        )
+    return text.lower()
+
+
+#: Each of these options is the argument of `quantize` that has its name, or its `dest`.
+_HARDWARE: dict[str, dict[str, Any]] = {
+    "--input-bits": {
+        "type": int,
+        "metavar": "N",
+        "help": "default: the preset's or the file's, or 16",
+    },
+    "--output-bits": {
+        "type": int,
+        "metavar": "N",
+        "help": "default: the preset's or the file's, or 8",
+    },
+    "--structure": {
+        "type": _structure,
+        "metavar": "NAME",
+        "help": "p-block, h-block, multiple-feedback, lookahead or fir; default: by --optimize",
+    },
+    "--optimize": {
+        "choices": ("area", "speed", "none"),
+        "help": "default: area; none is the textbook build",
+    },
+    "--dither": {"choices": ("none", "rpdf", "tpdf"), "help": "default: none"},
+    "--seed": {"type": int, "metavar": "N", "help": "where the dither's sequence starts"},
+    "--interface": {"choices": ("valid", "axis"), "help": "default: valid; axis is AXI4-Stream"},
+    "--name": {"help": "of the module and the entity; default: noise_shaper"},
+    "--signal-format": {"metavar": "Qm.n", "help": "of all words, with --optimize none"},
+    "--max-loss": {
+        "type": float,
+        "dest": "max_loss_db",
+        "metavar": "DB",
+        "help": "what short constants may cost; default: 0.95 dB of peak gain",
+    },
+    "--effort": {
+        "type": float,
+        "metavar": "X",
+        "help": "scales the time of the search; default: 1",
+    },
+}
+_SWITCHES = {
+    "--offset-binary": "unsigned output codes, for DACs",
+    "--full-scale": "scale the input down so that no input can clip",
+    "--allow-clipping": "accept an output so short that even silence might clip",
+    "--wrap": "wrap the output around instead of clamping it, for phase words",
+    "--aresetn": "with --interface axis: aclk, and an active-low aresetn",
+    "--tlast": "with --interface axis: carry tlast along with its sample",
+}
 
 
 def add_design_arguments(parser: argparse.ArgumentParser) -> None:
@@ -29,85 +78,62 @@ def add_design_arguments(parser: argparse.ArgumentParser) -> None:
         help="a design file, in place of a specification",
     )
     add_spec_arguments(parser)
-    add = parser.add_argument_group("hardware").add_argument
-    add("--input-bits", type=int, metavar="N", help="default: the preset's or the file's, or 16")
-    add("--output-bits", type=int, metavar="N", help="default: the preset's or the file's, or 8")
-    add("--structure", choices=STRUCTURES, help="default: chosen by --optimize")
-    add("--optimize", choices=OPTIMIZE, help="default: area; none is the textbook build")
-    add("--dither", choices=DITHERS, help="default: none")
-    add("--seed", type=int, metavar="N", help="where the dither's sequence starts")
-    add("--interface", choices=("valid", "axis"), help="default: valid; axis is AXI4-Stream")
-    add("--name", help="of the module and the entity; default: noise_shaper")
-    add("--signal-format", metavar="Qm.n", help="of all words, with --optimize none")
-    add(
-        "--max-loss",
-        type=float,
-        dest="max_loss_db",
-        metavar="DB",
-        help="what short constants may cost; default: 0.95 dB of peak gain",
-    )
-    add("--effort", type=float, metavar="X", help="scales the time of the search; default: 1")
-    for flag, text in {
-        "--offset-binary": "unsigned output codes, for DACs",
-        "--full-scale": "scale the input down so that no input can clip",
-        "--allow-clipping": "accept an output so short that even silence might clip",
-    }.items():
-        add(flag, action="store_true", default=None, help=text)
+    group = parser.add_argument_group("hardware")
+    for flag, settings in _HARDWARE.items():
+        group.add_argument(flag, **settings)
+    for flag, text in _SWITCHES.items():
+        group.add_argument(flag, action="store_true", default=None, help=text)
+
+
+def hardware_options(args: argparse.Namespace) -> dict[str, Any]:
+    """The arguments of `quantize` that were given as flags."""
+    names = [
+        _HARDWARE.get(flag, {}).get("dest", flag.removeprefix("--").replace("-", "_"))
+        for flag in (*_HARDWARE, *_SWITCHES)
+    ]
+    return {name: value for name in names if (value := getattr(args, name)) is not None}
 
 
 def design_from_args(args: argparse.Namespace, **defaults: Any) -> "Design":
     """Flags come first, then the design file, then `defaults`, then the preset's widths."""
-    from nsf_design import PRESETS, Design, NSFError, quantize
-    from nsf_design.design import check_widths
-    from nsf_design.design_file import read
     from nsf_hw.exporter.core_name import check_name
 
-    flags = {key: v for key in (*SURFACE, *DEEP, *SEARCH) if (v := getattr(args, key)) is not None}
+    flags = hardware_options(args)
     if "name" in flags:
         check_name(flags["name"])
     if args.design is None:
-        if not spec_given(args):
-            raise NSFError(
-                "there is nothing to build; give a design file, --preset NAME, "
-                "or a specification such as --order 8 --band 0.5 --suppression 24"
-            )
-        preset = PRESETS.get(args.preset)
-        widths = {key: getattr(preset, key, bits) for key, bits in DEFAULT_WIDTHS.items()}
-        options: dict[str, Any] = widths | defaults | flags
-        check_widths(options["input_bits"], options["output_bits"])
-        return quantize(
-            ntf_from_args(argparse.Namespace(**vars(args) | defaults | flags)), **options
+        return _from_specification(args, defaults | flags)
+    return _from_file(args, defaults, flags)
+
+
+def _from_specification(args: argparse.Namespace, given: dict[str, Any]) -> "Design":
+    from nsf_design import PRESETS, NSFError, quantize
+    from nsf_design.design import check_widths
+
+    if not spec_given(args):
+        raise NSFError(
+            "there is nothing to build; give a design file, --preset NAME, "
+            "or a specification such as --order 8 --band 0.5 --suppression 24"
         )
+    preset = PRESETS.get(args.preset)
+    widths = {key: getattr(preset, key, bits) for key, bits in DEFAULT_WIDTHS.items()}
+    options: dict[str, Any] = widths | given
+    check_widths(options["input_bits"], options["output_bits"])
+    ntf = ntf_from_args(argparse.Namespace(**vars(args) | given))
+    return quantize(ntf, input_level=args.input_level, **options)
+
+
+def _from_file(
+    args: argparse.Namespace, defaults: dict[str, Any], flags: dict[str, Any]
+) -> "Design":
+    from nsf_design import Design, NSFError
+    from nsf_design.design_file import read
+    from nsf_design.quantization.rebuild import first_built, rebuilt
 
     if spec_given(args):
         raise NSFError(f"{args.design} has its own specification; give the file or flags, not both")
     contents = read(args.design)
     if isinstance(contents.value, Design):
-        return _changed(contents.value, flags)
+        return rebuilt(contents.value, flags)
     widths = {key: bits for key in DEFAULT_WIDTHS if (bits := getattr(contents, key))}
-    options = DEFAULT_WIDTHS | defaults | widths | flags
-    return quantize(contents.value, **options)
-
-
-def _changed(design: "Design", flags: dict[str, Any]) -> "Design":
-    """A saved design keeps its constants, unless a flag asks for something that they are not."""
-    import logging
-
-    from nsf_design import quantize
-    from nsf_design.structures import STRUCTURES as FAMILIES
-
-    saved = {key: getattr(design, key) for key in (*SURFACE, *DEEP)}
-    saved["full_scale"] = design.gain.value != 1
-    changes = {key: value for key, value in flags.items() if saved.get(key) != value}
-    changes.pop("allow_clipping", None)
-    rewired = design._is_cascade and FAMILIES[flags.get("structure", "fir")] is FAMILIES["p-block"]
-    if changes.keys() <= {*SURFACE, *(["structure"] if rewired else [])}:
-        return replace(design, **changes)
-
-    logging.getLogger("nsf").info("quantizing the saved NTF again for the new hardware options")
-    if "optimize" in changes:
-        del saved["structure"], saved["signal_format"]
-    elif changes.keys() & {"input_bits", "output_bits", "dither", "structure"}:
-        del saved["signal_format"]
-    saved["allow_clipping"] = design.guarantees.input_limit is None
-    return quantize(design.ntf, **saved | flags)
+    return first_built(contents.value, contents.request, DEFAULT_WIDTHS | defaults | widths | flags)

@@ -45,7 +45,8 @@ def saved(
     lines = [str(figures), text]
     if args.output is not None:
         widths = {"input_bits": args.input_bits, "output_bits": args.output_bits}
-        save(ntf, args.output, force=args.force, **widths)
+        level = getattr(args, "input_level", None)
+        save(ntf, args.output, input_level=level, force=args.force, **widths)
         lines.append(f"{'design file':<24}{args.output}")
     report = {
         **figures.to_json(),

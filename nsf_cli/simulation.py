@@ -9,9 +9,9 @@ from typing import TextIO
 import numpy as np
 from numpy.typing import NDArray
 
-from nsf_design import Design, Measurement, NSFError, Output, load
+from nsf_design import Design, Measurement, Model, NSFError, Output, load
 from nsf_design.measurement.files import from_file
-from nsf_design.measurement.measure import BLOCK_SAMPLES, Process, default_samples, model_for, run
+from nsf_design.measurement.measure import BLOCK_SAMPLES, Process, default_samples, run
 from nsf_design.measurement.stimuli import Stimulus, generate
 from nsf_design.output import MARK, check_replaceable, replacing, write_files
 from nsf_design.plots.image import image, image_format
@@ -48,7 +48,7 @@ def simulate(args: argparse.Namespace) -> Result:
     design = design_from_args(args)
     with ExitStack() as stack:
         stimulus = _stimulus(design, args, stack)
-        model = model_for(design, stimulus.length).process
+        model = Model(design).process
         hardware = None if args.engine == "model" else _hardware(design, args, stimulus, stack)
         log = None
         if args.save_samples:

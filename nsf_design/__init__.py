@@ -7,8 +7,9 @@ from .errors import NSFError, NSFWarning
 from .fixed.csd import CSD
 from .fixed.section import SectionCoefficients
 from .fixed.word import Word
+from .flow.section_words import section_words
 from .measurement import Measurement, measure
-from .model.model import Model, Output
+from .model import Model, Output
 from .ntf import (
     CATALOG,
     NTF,
@@ -19,7 +20,6 @@ from .ntf import (
     design_ntf,
 )
 from .plots import plot_response, plot_roots
-from .proof.bounds import section_words
 from .proof.guarantees import Guarantees
 from .quantization import quantize
 from .readers import read_ntf, read_weighting

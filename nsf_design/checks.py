@@ -18,6 +18,12 @@ def number(name: str, value: Any, low: float, high: float, hint: str = "") -> fl
     return float(value)
 
 
+def check_choice(name: str, value: object, choices: Collection[str]) -> None:
+    """Refuse a `value` of the argument `name` that is not one of `choices`."""
+    if not isinstance(value, str) or value not in choices:
+        raise NSFError(f"`{name}` {value!r} is unknown; choose from {', '.join(choices)}")
+
+
 def finite_numbers(name: str, values: Any) -> tuple[float, ...]:
     """A sequence of finite numbers, as floats."""
     if isinstance(values, str | bytes | dict) or not isinstance(values, Collection):

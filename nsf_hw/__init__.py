@@ -5,6 +5,7 @@ from .gateware.arithmetic.components import ConstantMultiplier, RoundTowardZero
 from .gateware.blocks.cascade import HBlock, PBlock
 from .gateware.blocks.quantizer import Quantizer
 from .gateware.blocks.section import Section
+from .gateware.loop import MultipleFeedbackLoop
 from .gateware.shaper import NoiseShaper
 from .simulation import simulate
 from .sweep import Exploration, SweepPoint, explore
@@ -15,6 +16,7 @@ __all__ = [
     "ConstantMultiplier",
     "Exploration",
     "HBlock",
+    "MultipleFeedbackLoop",
     "NoiseShaper",
     "PBlock",
     "Quantizer",

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from nsf_design import Design, NSFError, Output
 from nsf_design.design import check_quantized
-from nsf_design.model.model import input_codes
+from nsf_design.model import input_codes
 from nsf_design.output import MARK, StrPath, replacing
 
 from .gateware.shaper import NoiseShaper

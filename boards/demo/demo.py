@@ -8,8 +8,8 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from nsf_design import Band, Design, NSFError
-from nsf_design.checks import number
-from nsf_design.design import check_choice, check_quantized
+from nsf_design.checks import check_choice, number
+from nsf_design.design import check_quantized
 from nsf_hw import ConstantMultiplier
 from nsf_hw.exporter import check_name, ports
 from nsf_hw.gateware.shaper import latency_of
@@ -197,7 +197,7 @@ class Demo(wiring.Component):
         m.submodules.scaler = scaler = ConstantMultiplier(design.gain, x.shape())
         m.d.comb += scaler.i.eq(x)
         scaled = registered(m, scaler.o, "scaled")
-        point = design._input_word.fraction_bits + design.gain.fraction_bits
+        point = design.datapath.input_word.fraction_bits + design.gain.fraction_bits
         steps = (scaled.shift_right(point - 1) + 1).shift_right(1)
         return registered(m, steps, "steps", stages=self._latency - 1)
 

@@ -17,16 +17,17 @@ def amplitudes(design: Design, dac_bits: int) -> tuple[int, int, int, int]:
 
     A DAC narrower than the output takes only the middle codes, and the limit shrinks with that.
     """
-    bits, x = min(dac_bits, design.output_bits), design._input_word
+    bits, x = min(dac_bits, design.output_bits), design.datapath.input_word
 
     def code(steps: Fraction) -> int:
         return min(math.ceil(steps / design.gain.value * 2**x.fraction_bits) - 1, x.high)
 
-    limit = code(room(bits, reach(design)))
+    added = reach(design.datapath)
+    limit = code(room(bits, added))
     if limit <= 0:
         limit = code(_UNSAFE_SHARE * 2 ** (bits - 1))
         warnings.warn(
-            f"the shaped noise alone can reach {float(reach(design)):.1f} steps, and {bits} bits "
+            f"the shaped noise alone can reach {float(added):.1f} steps, and {bits} bits "
             f"on the DAC span ±{2 ** (bits - 1) - 0.5:g}, so it may clip at every level, which "
             f"fills the band with noise; for a design that fits, give `output_bits={bits}`, and "
             "`input_level=0.5` in place of the suppression",

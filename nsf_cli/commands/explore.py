@@ -11,7 +11,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ..design_options import DEEP, DEFAULT_WIDTHS, SEARCH, SURFACE, add_design_arguments
+from ..design_options import DEFAULT_WIDTHS, add_design_arguments, hardware_options
 from ..spec_options import spec_from_args
 from . import Result
 
@@ -107,7 +107,7 @@ def run(args: argparse.Namespace) -> Result:
     options: dict[str, Any] = {
         key: getattr(source, key, None) or bits for key, bits in DEFAULT_WIDTHS.items()
     }
-    options |= {k: v for k in (*SURFACE, *DEEP, *SEARCH) if (v := getattr(args, k)) is not None}
+    options |= hardware_options(args)
     options |= {_SWEPT[name]: values for name, values in swept.items()}
     with ExitStack() as stack:
         result = explore(

@@ -33,7 +33,7 @@ def run(args: argparse.Namespace) -> Result:
     from nsf_design import analyze, shape_audio
     from nsf_design.design_file import read
 
-    design, _, remembered_bits = read(args.design) if args.design else (None, None, None)
+    design, _, remembered_bits, _ = read(args.design) if args.design else (None,) * 4
     result = shape_audio(
         args.source,
         args.destination,

@@ -33,7 +33,7 @@ def diagram_svg(design: Design) -> str:
 
 
 def word_bits(design: Design, name: str) -> int:
-    return (design._format.word if design._format else design.words[name]).bits
+    return (design.datapath.capacities[name]).bits
 
 
 def _sub(name: str) -> str:
@@ -60,7 +60,7 @@ class _Drawing(Canvas):
         row, design = _QUANTIZER_ROW, self.design
         fork = last = self.wire(v, self.dot(170, row), *corners)
         self.text(150, row - 10, "v", kind="word")
-        if design._dither:
+        if design.datapath.dither:
             last = self.wire(fork, self.adder(225, row))
             self.wire(self.box(225, 72, 100, f"{design.dither.upper()} dither"), last)
         last = self.wire(last, self.box(320, row, 84, "quantizer", kind="accent"))
@@ -129,7 +129,7 @@ class _Drawing(Canvas):
                 self.wire(sums[i - 1], sums[i - 2])
 
     def lookahead(self) -> None:
-        design, nodes = self.design, self.design._exact_flow.nodes
+        design, nodes = self.design, self.design.datapath.loop_filter.nodes
         above = self.wire(self.input(_SUM), self.adder(_SUM, _QUANTIZER_ROW))
         self.label(_SUM - 6, _QUANTIZER_ROW + 40, "q", "end")
         rounder = self.box(_BUS, 228, 60, "round")
@@ -151,8 +151,8 @@ class _Drawing(Canvas):
                 self.wire(delay, above)
                 above, y = delay, y + 32
             joins = f"t{k}" if k > 1 else "q"
-            has_sections = "r" in nodes[joins].terms
-            if "u" in nodes[joins].terms:
+            has_sections = "r" in nodes[joins].sources
+            if "u" in nodes[joins].sources:
                 tap = design.taps[k - 1]
                 text = f"{_sub(f'h{k}')} = {float(tap):.5g}"
                 fed.append(self.box(_BOX, y, _BOX_WIDTH - 40, text, kind="accent"))
@@ -174,7 +174,7 @@ class _Drawing(Canvas):
         self, above: Shape, y: float, fed: list[Shape], *, more: bool
     ) -> tuple[Shape, float]:
         """The sections of a look-ahead loop side by side, and their sum r."""
-        nodes, count = self.design._exact_flow.nodes, len(self.design.sections)
+        nodes, count = self.design.datapath.loop_filter.nodes, len(self.design.sections)
         top = self.delay(_INNER_SUM + 12, y) if nodes["r"].register else Shape(_INNER_SUM + 12, y)
         above = self.join(top, _SUM, above, more=more)
         self.label(top.x + 22, y, "r")

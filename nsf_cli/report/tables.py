@@ -58,7 +58,10 @@ def specification(design: Design) -> Rows:
         ("Input", f"{design.input_bits} bits, two's complement"),
         ("Output", f"{design.output_bits} bits, {coding}"),
         ("Signal gain", f"{float(design.gain):.6g}"),
-        ("Dither", f"{design.dither.upper()}, seed {design.seed}" if design._dither else "none"),
+        (
+            "Dither",
+            f"{design.dither.upper()}, seed {design.seed}" if design.datapath.dither else "none",
+        ),
         ("Structure", design.structure),
         ("Optimized for", design.optimize if design.optimize != "none" else "nothing (textbook)"),
     ]
@@ -112,7 +115,7 @@ def words(design: Design) -> Rows:
     absent = r"h0|q\d+" if design.structure == "multiple-feedback" else r"h0|f\d+"
     rows: Rows = []
     for name, word in design.words.items():
-        grid = (design._format.word if design._format else word).fraction_bits
+        grid = word.fraction_bits
         rows += [
             (
                 name,

@@ -10,7 +10,8 @@ import numpy as np
 from ..checks import number
 from ..design import Design, check_widths
 from ..errors import NSFError
-from ..measurement.measure import Progress, model_for
+from ..measurement.measure import Progress
+from ..model import Model
 from ..ntf import NTF, analyze, design_ntf
 from ..output import StrPath, check_replaceable
 from ..quantization import quantize
@@ -93,10 +94,7 @@ def shape_audio(
         reader.check_fit(design)
 
         models = [
-            model_for(
-                replace(design, seed=design.seed + k, offset_binary=False),
-                reader.frames * reader.channels,
-            )
+            Model(replace(design, seed=design.seed + k, offset_binary=False))
             for k in range(reader.channels)
         ]
         frames, clipped, progress = 0, 0, Progress(reader.frames)

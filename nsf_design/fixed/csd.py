@@ -30,6 +30,19 @@ class CSD:
     No other signed-digit form has fewer non-zero digits, and multiplying by the constant takes
     one adder fewer than it has of them. ``CSD(value)`` is exact; :meth:`nearest` rounds.
 
+    Parameters
+    ----------
+    value
+        An integer, a float, or a `Fraction` whose denominator is a power of two.
+
+    Raises
+    ------
+    NSFError
+        If `value` has no finite binary form.
+
+    Examples
+    --------
+    >>> from nsf_design import CSD
     >>> str(CSD(0.4375)), CSD(0.4375).digits
     ('0.+00-', ((-1, 1), (-4, -1)))
     """
@@ -51,12 +64,36 @@ class CSD:
         max_digits: int | None = None,
         fraction_bits: int | None = None,
     ) -> Self:
-        """The constant nearest to `value` within a budget of non-zero digits, of precision, or
-        of both."""
+        """Find the constant nearest to a number, within one budget or both.
+
+        Parameters
+        ----------
+        value
+            The number to come close to.
+        max_digits
+            The most non-zero digits.
+        fraction_bits
+            The most digits after the point.
+
+        Returns
+        -------
+        CSD
+
+        Raises
+        ------
+        NSFError
+            If there is no budget, or `value` is not finite.
+
+        Examples
+        --------
+        >>> from nsf_design import CSD
+        >>> float(CSD.nearest(0.3, max_digits=2))
+        0.3125
+        """
         if max_digits is None and fraction_bits is None:
-            raise NSFError("CSD.nearest() needs a budget: give max_digits, fraction_bits or both")
+            raise NSFError("CSD.nearest() needs a budget: give `max_digits` or `fraction_bits`")
         if max_digits is not None and max_digits < 0:
-            raise NSFError(f"max_digits is {max_digits}; it must be 0 or more")
+            raise NSFError(f"`max_digits` is {max_digits}; it must be 0 or more")
         rest = target = _exact(value)
         if fraction_bits is not None:
             step = Fraction(2) ** -fraction_bits
@@ -74,7 +111,28 @@ class CSD:
 
     @classmethod
     def parse(cls, text: str) -> Self:
-        """Read digits ``+``, ``0`` and ``-`` around an optional point, as ``str()`` writes them."""
+        """Read a constant as ``str()`` writes it.
+
+        Parameters
+        ----------
+        text
+            Digits ``+``, ``0`` and ``-`` around an optional point.
+
+        Returns
+        -------
+        CSD
+
+        Raises
+        ------
+        NSFError
+            If `text` holds anything else.
+
+        Examples
+        --------
+        >>> from nsf_design import CSD
+        >>> float(CSD.parse("+0-.0+"))
+        3.25
+        """
         match = _TEXT.fullmatch(text.strip().replace("−", "-")) if isinstance(text, str) else None
         if match is None or not match[0]:
             raise NSFError(

@@ -14,54 +14,75 @@ LFSR_BITS = 63
 LFSR_TAP = 31
 #: The length of each uniform word. What is left of the quantizer's pattern is 48 dB down.
 UNIFORM_BITS = 8
-#: How many uniform words each kind adds up.
-KINDS = {"none": 0, "rpdf": 1, "tpdf": 2}
+_LARGEST_UNIFORM = (1 << UNIFORM_BITS) - 1
+#: For each kind: the weight of each uniform word, the latest first, and the sum's fraction bits.
+KINDS: dict[str, tuple[tuple[int, ...], int]] = {
+    "none": ((), 0),
+    "rpdf": ((2,), UNIFORM_BITS + 1),
+    "tpdf": ((1, -1), UNIFORM_BITS),
+}
 
 
 @dataclass(frozen=True)
 class Dither:
-    """With uniform bytes r, in output steps: ``rpdf`` is (2r + 1)/512 - 1/2, and ``tpdf`` is
-    (r₁ - r₂)/256. Both have a mean of exactly zero."""
+    """A weighted sum of uniform bytes r, with a mean of exactly zero.
+
+    In output steps, ``rpdf`` is (2r₁ - 255)/512, and ``tpdf`` is (r₁ - r₂)/256.
+    """
 
     kind: str
     seed: int = 0
 
     def __post_init__(self) -> None:
-        if self.kind not in KINDS:
-            raise NSFError(f"dither {self.kind!r} is unknown; choose from {', '.join(KINDS)}")
+        if not isinstance(self.kind, str) or self.kind not in KINDS:
+            raise NSFError(f"`dither` {self.kind!r} is unknown; choose from {', '.join(KINDS)}")
         if type(self.seed) is not int or self.seed < 0:
-            raise NSFError(f"the seed is {self.seed!r}; it must be a whole number, 0 or more")
+            raise NSFError(f"`seed` is {self.seed!r}; it must be a whole number, 0 or more")
 
     def __bool__(self) -> bool:
         return self.kind != "none"
 
     @property
+    def weights(self) -> tuple[int, ...]:
+        """What each byte of the shift register is multiplied by, the lowest first."""
+        return KINDS[self.kind][0]
+
+    @property
+    def offset(self) -> int:
+        """What is added to the weighted bytes, so that their mean is zero."""
+        return -(sum(self.weights) * _LARGEST_UNIFORM) // 2
+
+    @property
     def step_bits(self) -> int:
-        return KINDS[self.kind] * UNIFORM_BITS
+        """How far the shift register advances for each sample."""
+        return len(self.weights) * UNIFORM_BITS
 
     @property
     def word(self) -> Word:
-        top = (1 << UNIFORM_BITS) - 1 if self else 0
-        return Word(-top, top, {"none": 0, "rpdf": UNIFORM_BITS + 1}.get(self.kind, UNIFORM_BITS))
+        top = sum(map(abs, self.weights)) * _LARGEST_UNIFORM // 2
+        return Word(-top, top, KINDS[self.kind][1])
 
     @property
     def error_power(self) -> float:
         """The mean square of the quantizer's error with this dither, in output steps squared."""
-        return (1 + KINDS[self.kind]) / 12
+        return (1 + len(self.weights)) / 12
 
     @property
     def first_state(self) -> int:
-        """Hashed, so that neighbouring seeds start far apart, and never zero."""
+        """The seed is hashed, so that neighbouring seeds start far apart. It is never zero."""
         digest = hashlib.sha256(str(self.seed).encode()).digest()
         return int.from_bytes(digest) % ((1 << LFSR_BITS) - 1) + 1
 
     def next_state(self, state: int) -> int:
+        """The shift register one sample later."""
         step = self.step_bits
-        fresh = (state >> LFSR_BITS - step ^ state >> LFSR_TAP - step) % (1 << step)
-        return (state << step | fresh) % (1 << LFSR_BITS)
+        oldest, tapped = state >> (LFSR_BITS - step), state >> (LFSR_TAP - step)
+        fresh = (oldest ^ tapped) % (1 << step)
+        return ((state << step) | fresh) % (1 << LFSR_BITS)
 
     def value(self, state: int) -> int:
         """The dither of the sample that meets `state`, in steps of :attr:`word`."""
-        top = (1 << UNIFORM_BITS) - 1
-        first, second = state & top, state >> UNIFORM_BITS & top
-        return {"none": 0, "rpdf": 2 * first - top, "tpdf": first - second}[self.kind]
+        return self.offset + sum(
+            weight * ((state >> (index * UNIFORM_BITS)) & _LARGEST_UNIFORM)
+            for index, weight in enumerate(self.weights)
+        )

@@ -15,6 +15,24 @@ class SectionCoefficients:
 
     The spectral norm of `a` must be below one. Rounding toward zero cannot lengthen the state, so
     without input the state then shrinks at every step, and on a grid it must reach exactly zero.
+
+    Parameters
+    ----------
+    a
+        The state matrix: one or two rows of `CSD` constants.
+    b
+        What the input is multiplied by, for each state.
+
+    Raises
+    ------
+    NSFError
+        If the shapes do not match, or the norm of `a` is one or more.
+
+    Examples
+    --------
+    >>> from nsf_design import CSD, SectionCoefficients
+    >>> SectionCoefficients([[CSD(0.5)]], [CSD(-1)]).sos
+    (1.0, -1.5, 0.0, 1.0, -0.5, 0.0)
     """
 
     a: tuple[tuple[CSD, ...], ...]
@@ -37,11 +55,35 @@ class SectionCoefficients:
 
     @classmethod
     def rotation(cls, sigma: CSD, omega: CSD, b1: CSD, b2: CSD) -> Self:
-        """The minimum-norm section with poles at σ ± jω."""
+        """Make the minimum-norm section with poles at σ ± jω.
+
+        Parameters
+        ----------
+        sigma, omega
+            The real and the imaginary part of the poles.
+        b1, b2
+            What the input is multiplied by, for each state.
+
+        Returns
+        -------
+        SectionCoefficients
+
+        Raises
+        ------
+        NSFError
+            If the poles are not inside the unit circle.
+
+        Examples
+        --------
+        >>> from nsf_design import CSD, SectionCoefficients
+        >>> SectionCoefficients.rotation(CSD(0.5), CSD(0.75), CSD(-1), CSD(0.25)).order
+        2
+        """
         return cls([[sigma, omega], [-omega, sigma]], [b1, b2])
 
     @property
     def order(self) -> int:
+        """The number of states."""
         return len(self.b)
 
     @property

@@ -27,7 +27,7 @@ class SignalFormat:
         match = re.fullmatch(r"[Qq]([1-9][0-9]?)\.([0-9]{1,3})", str(text))
         if match is None:
             raise NSFError(
-                f"the signal format {text!r} is not of the form Qm.n, as in Q1.15, "
+                f"`signal_format` {text!r} is not of the form Qm.n, as in Q1.15, "
                 "with at least one integer bit for the sign"
             )
         result = cls(int(match[1]), int(match[2]), input_bits, output_bits)

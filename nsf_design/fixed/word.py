@@ -3,15 +3,38 @@
 import enum
 import math
 from dataclasses import dataclass, field, replace
+from fractions import Fraction
 from typing import Self
 
 from ..errors import NSFError
 
 
 class Rounding(enum.Enum):
-    TOWARD_ZERO = "toward-zero"
-    HALF_EVEN = "half-even"
-    HALF_UP = "half-up"
+    """A way to drop bits. Its value says it in words."""
+
+    TOWARD_ZERO = "toward zero"
+    HALF_EVEN = "to nearest, ties to even"
+    HALF_UP = "to nearest, ties upward"
+
+    @property
+    def largest_error(self) -> float:
+        """In steps of the result."""
+        return 1.0 if self is Rounding.TOWARD_ZERO else 0.5
+
+    @property
+    def is_symmetric(self) -> bool:
+        """Whether it rounds -x to the negative of what it rounds x to."""
+        return self is not Rounding.HALF_UP
+
+    def code(self, variable: str, dropped_bits: int) -> str:
+        """A Python expression that rounds the integer `variable` in this way."""
+        half = 1 << (dropped_bits - 1)
+        addend = {
+            Rounding.TOWARD_ZERO: f"({2 * half - 1} if {variable} < 0 else 0)",
+            Rounding.HALF_EVEN: f"{half - 1} + (({variable} >> {dropped_bits}) & 1)",
+            Rounding.HALF_UP: f"{half}",
+        }[self]
+        return f"({variable} + {addend}) >> {dropped_bits}"
 
 
 def signed_bits(low: int, high: int) -> int:
@@ -21,14 +44,34 @@ def signed_bits(low: int, high: int) -> int:
 
 @dataclass(frozen=True)
 class Word:
-    """The format of a fixed-point signal: its grid, its range and its encoding.
+    """The format of a fixed-point signal: its range, its binary point and its encoding.
 
-    The signal's value is ``n / 2**fraction_bits``, with `n` from `low` to `high`. A *plain* word
-    holds `n` in two's complement. Inside a core, two other encodings save logic:
+    The signal's value is ``n / 2**fraction_bits``. A *plain* word holds the integer `n` in two's
+    complement. Inside a core, two other encodings save logic.
 
-    * `negated`: the word holds ``-n``, so that no adder is spent on a sign.
-    * `carry`: an extra lowest bit is still to be added to the bits above it. Rounding then needs
-      no incrementer, as the next adder takes that bit at its carry input.
+    Parameters
+    ----------
+    low, high
+        The least and the greatest `n`.
+    fraction_bits
+        The bits after the binary point.
+    carry
+        An extra lowest bit, the *pending carry*, is still to be added to the bits above it.
+        Rounding then needs no incrementer, as the next adder takes that bit at its carry input.
+    negated
+        The word holds ``-n``, so that no adder is spent on a sign.
+
+    Raises
+    ------
+    NSFError
+        If `low` is above `high`.
+
+    Examples
+    --------
+    >>> from nsf_design import Word
+    >>> word = Word(-300, 200, fraction_bits=8)
+    >>> word.bits, word.magnitude
+    (10, 1.171875)
     """
 
     low: int
@@ -43,22 +86,45 @@ class Word:
 
     @classmethod
     def signed(cls, bits: int, fraction_bits: int = 0) -> Self:
-        """The plain word that uses the whole range of `bits` bits."""
+        """Make the plain word that uses the whole range of two's complement.
+
+        Parameters
+        ----------
+        bits
+            The length, with the sign.
+        fraction_bits
+            How many of those lie after the binary point.
+
+        Returns
+        -------
+        Word
+
+        Raises
+        ------
+        NSFError
+            If `bits` is below one.
+
+        Examples
+        --------
+        >>> from nsf_design import Word
+        >>> Word.signed(8).low, Word.signed(8).high
+        (-128, 127)
+        """
         if bits < 1:
             raise NSFError(f"a word of {bits} bits is too short; it needs at least one")
-        return cls(-(1 << bits - 1), (1 << bits - 1) - 1, fraction_bits)
+        half = 1 << (bits - 1)
+        return cls(-half, half - 1, fraction_bits)
 
     @property
     def bits(self) -> int:
         """The length of the two's complement number, without the pending carry."""
-        if self.negated:
-            return signed_bits(-self.high - self.carry, -self.low)
-        return signed_bits(self.low - self.carry, self.high)
+        stored = self.stored
+        return signed_bits(stored.low - 1 if self.carry else stored.low, stored.high)
 
     @property
     def width(self) -> int:
         """The number of wires."""
-        return self.bits + self.carry
+        return self.bits + 1 if self.carry else self.bits
 
     @property
     def magnitude(self) -> float:
@@ -78,7 +144,24 @@ class Word:
         return replace(self, low=-self.high, high=-self.low, negated=False)
 
     def on_grid(self, fraction_bits: int) -> Self:
-        """This word with more fraction bits, or with fewer and room for any rounding."""
+        """Move the binary point, keeping the values.
+
+        Parameters
+        ----------
+        fraction_bits
+            The new number of them. With fewer than now, the range has room for any rounding.
+
+        Returns
+        -------
+        Word
+
+        Examples
+        --------
+        >>> from nsf_design import Word
+        >>> whole = Word(-5, 5, fraction_bits=1).on_grid(0)
+        >>> whole.low, whole.high
+        (-3, 3)
+        """
         shift = fraction_bits - self.fraction_bits
         if shift >= 0:
             low, high = self.low << shift, self.high << shift
@@ -93,13 +176,38 @@ class Word:
         return Word(a.low + b.low, a.high + b.high, grid)
 
     def rounded(self, result: Self) -> Self:
-        """The word that rounding to the grid of `result` leaves, at no cost in adders."""
+        """Find the word that rounding leaves, at no cost in adders.
+
+        Parameters
+        ----------
+        result
+            The range and the binary point after rounding.
+
+        Returns
+        -------
+        Word
+            `result` with a pending carry, or this word if it has no bits to drop.
+
+        Examples
+        --------
+        >>> from nsf_design import Word
+        >>> Word.signed(12, 8).rounded(Word(-128, 128, 4)).carry
+        True
+        """
         if self.fraction_bits <= result.fraction_bits:
             return self
         return replace(result, carry=True, negated=self.negated)
 
 
+def ends(word: Word) -> tuple[Fraction, Fraction]:
+    """The least and the greatest value, exactly."""
+    step = Fraction(2) ** -word.fraction_bits
+    return word.low * step, word.high * step
+
+
 def error_word(fraction_bits: int, dither: Word | None, rounding: Rounding) -> Word:
-    """The range of a quantizer's error: half a step, plus the dither."""
-    top = math.floor(math.ldexp(0.5 + (dither.magnitude if dither else 0), fraction_bits))
-    return Word(-top + (not dither and rounding is Rounding.HALF_UP), top, fraction_bits)
+    """The range of a rounding quantizer's error: half a step, plus the dither."""
+    largest = Fraction(1, 2) + (ends(dither)[1] if dither else 0)
+    top = math.floor(largest * Fraction(2) ** fraction_bits)
+    ties_go_up = rounding is Rounding.HALF_UP and not dither
+    return Word(-top + 1 if ties_go_up else -top, top, fraction_bits)

@@ -27,7 +27,7 @@ def figures(
 ) -> dict[str, Any]:
     """The spectral fields of a `Measurement`. Both spectra are in output steps squared."""
     spec = design.ntf.spec
-    noise, relative = error.power, error.power / design._dither.error_power
+    noise, relative = error.power, error.power / design.datapath.dither.error_power
     bands = [window.shares(band) for band in bands_of(spec)]
     inside = np.sum(bands, axis=0)
     is_weighted = spec is not None and spec.weighting is not None

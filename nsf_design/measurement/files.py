@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from ..audio.files import reading, scaled_codes
 from ..design import Design
 from ..errors import NSFError, NSFWarning
-from ..model.model import input_codes
+from ..model import input_codes
 from ..readers.samples import channel_index, check_shares, open_samples
 from ..readers.source import named
 from .stimuli import Stimulus

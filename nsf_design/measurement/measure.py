@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..design import Design, check_quantized
 from ..errors import NSFError, NSFWarning
-from ..model.kernel import Kernel
-from ..model.model import Model, Output
+from ..kernel import Kernel
+from ..model import Model, Output
 from ..ntf import analyze
 from .doubts import doubt
 from .figures import decibels, figures
@@ -97,19 +97,12 @@ def measure(
         raise NSFError(
             "an array has its own level and frequencies; leave out `level_dbfs` and `frequencies`"
         )
-    return run(design, source, model_for(design, source.length).process)
-
-
-def model_for(design: Design, samples: int) -> Model:
-    """A model for a run of this length. If the run is long, it is compiled from the start."""
-    model = Model(design)
-    model._count = samples
-    return model
+    return run(design, source, Model(design).process)
 
 
 def default_samples(design: Design) -> int:
     """The length of a generated stimulus, unless the caller gives one."""
-    if not Kernel(design).fits_int64:
+    if not Kernel(design.datapath).fits_int64:
         return _SLOW_SAMPLES
     narrowest = min(band.width for band in bands_of(design.ntf.spec))
     wanted = 1 << math.ceil(math.log2(_SAMPLES_IN_BAND / narrowest))
@@ -118,7 +111,7 @@ def default_samples(design: Design) -> int:
 
 def error_steps(design: Design, codes: NDArray[np.int64], output: NDArray[np.int64]) -> NDArray:
     """The output minus the scaled input, in output steps."""
-    gain, shift = design.gain, design._input_word.fraction_bits
+    gain, shift = design.gain, design.datapath.input_word.fraction_bits
     if design.offset_binary:
         output = output - (1 << (design.output_bits - 1))
     # A float holds 53 bits. For longer words, cancel the high bits as integers first.
@@ -141,7 +134,7 @@ def run(
     length, theory = stimulus.length, analyze(design.quantized)
     window, bias_db = choose_window(design.quantized, theory, length)
     error, signal = Welch(window), Welch(window, steady=stimulus.steady)
-    scale = math.ldexp(float(design.gain), -design._input_word.fraction_bits)
+    scale = math.ldexp(float(design.gain), -design.datapath.input_word.fraction_bits)
     clipped, peak_input, peak_error, energy = 0, 0, 0.0, 0.0
     progress = Progress(length)
     for start in range(0, length, block_samples):
@@ -157,7 +150,7 @@ def run(
         progress.advance(len(codes))
 
     resolved = length >= MIN_SEGMENT and bias_db <= _USELESS_BIAS_DB
-    unshaped = design._dither.error_power
+    unshaped = design.datapath.dither.error_power
     with np.errstate(divide="ignore"):
         psd_db = 10 * np.log10(error.power / unshaped)
     result = Measurement(

@@ -8,10 +8,10 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ..checks import number
-from ..design import Design, check_choice
+from ..checks import check_choice, number
+from ..design import Design
 from ..errors import NSFError
-from ..model.model import input_codes
+from ..model import input_codes
 from ..spec import Band, Spec
 from ..spec.band import split_frequency
 
@@ -111,7 +111,7 @@ def generate(
 
 def _peak(design: Design, level_dbfs: float | None) -> float:
     """The amplitude in input codes; by default the largest that is known not to clip."""
-    top, limits = design._input_word.high, design.guarantees
+    top, limits = design.datapath.input_word.high, design.guarantees
     if level_dbfs is None:
         code = limits.input_limit or limits.typical_input_limit or top // 2
     else:

@@ -116,8 +116,6 @@ class NTF:
             raise checks.unstable(1.0)
         return ntf
 
-    _from_polynomials = from_monic
-
     @classmethod
     def from_ba(cls, b: ArrayLike, a: ArrayLike = 1.0, *, spec: Spec | None = None) -> Self:
         """Make an NTF from polynomials in z⁻¹, as `scipy.signal.lfilter` takes them.

@@ -3,14 +3,12 @@
 import math
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .responses import impulse_response
-
-if TYPE_CHECKING:
-    from ..design import Design
+from ..fixed.word import ends
+from ..flow.datapath import Datapath
+from ..flow.responses import impulse_response
 
 #: Gaussian noise passes this many standard deviations less than once in a million samples.
 _TYPICAL_SIGMAS = 5
@@ -18,25 +16,38 @@ _TYPICAL_SIGMAS = 5
 
 @dataclass(frozen=True)
 class Guarantees:
-    """What a design promises beyond the ranges in ``Design.words``, which no input can exceed."""
+    """What a design promises beyond the ranges in ``Design.words``, which no input can exceed.
 
-    #: No input sequence within ± this code ever clips. None if even silence might.
+    Attributes
+    ----------
+    input_limit
+        No input sequence within ± this code ever clips. `None` if even silence might.
+    typical_input_limit
+        An estimate, not a promise: if the error is white, inputs within ± this code clip less
+        than once in a million samples.
+    peak_error_steps
+        How far the output can be from the (scaled) input before the clamp, in output steps.
+    no_limit_cycles
+        Whether every section is proven to decay to exactly zero without input. The proof does not
+        cover the rounded products of a textbook build.
+
+    Examples
+    --------
+    >>> from nsf_design import NTF, quantize
+    >>> design = quantize(NTF.from_ba([1, -2, 1]), input_bits=16, output_bits=8)
+    >>> design.guarantees.input_limit, design.guarantees.peak_error_steps
+    (32255, 2.0)
+    """
+
     input_limit: int | None
-    #: An estimate, not a promise: if the error is white, inputs within ± this code clip less than
-    #: once in a million samples.
     typical_input_limit: int | None
-    #: How far the output can be from the (scaled) input before the clamp, in output steps.
     peak_error_steps: float
-    #: Whether every section is proven to decay to exactly zero without input. The proof does not
-    #: cover the rounded products of a textbook build.
     no_limit_cycles: bool
 
 
-def reach(design: "Design") -> Fraction:
+def reach(datapath: Datapath) -> Fraction:
     """The most that feedback and dither can add to the quantizer's input, in output steps."""
-    feedback = design.words["q"]
-    dither = Fraction(design._dither.word.magnitude)
-    return feedback.high / Fraction(2) ** feedback.fraction_bits + dither
+    return ends(datapath.words[datapath.flow.feedback])[1] + ends(datapath.dither.word)[1]
 
 
 def room(output_bits: int, added: Fraction) -> Fraction:
@@ -44,21 +55,24 @@ def room(output_bits: int, added: Fraction) -> Fraction:
     return 2 ** (output_bits - 1) - Fraction(1, 2) - added
 
 
-def prove(design: "Design") -> Guarantees:
-    x = design._input_word
+def prove(datapath: Datapath) -> Guarantees:
+    flow, x = datapath.flow, datapath.input_word
 
-    def limit(added: Fraction) -> int | None:
-        level = room(design.output_bits, added) / design.gain.value
+    def input_limit(added: Fraction) -> int | None:
+        if datapath.around.wrap:
+            return x.high
+        level = room(datapath.around.output_bits, added) / datapath.gain.value
         code = math.ceil(level * 2**x.fraction_bits) - 1
         return min(code, x.high) if code >= 0 else None
 
-    worst = reach(design)
-    response = impulse_response(design._flow, "q")
-    sigma = math.sqrt(design._dither.error_power * np.sum(response**2))
-    typical = Fraction(_TYPICAL_SIGMAS * sigma + design._dither.word.magnitude)
+    worst = reach(datapath)
+    response = impulse_response(flow.linear, flow.feedback)
+    deviation = math.sqrt(flow.quantizer.error_power * np.sum(response**2))
+    typical = Fraction(_TYPICAL_SIGMAS * deviation + datapath.dither.word.magnitude)
+    has_sections = any(block.section for block in flow.blocks)
     return Guarantees(
-        input_limit=limit(worst),
-        typical_input_limit=limit(min(typical, worst)),
+        input_limit=input_limit(worst),
+        typical_input_limit=input_limit(min(typical, worst)),
         peak_error_steps=float(worst) + 0.5,
-        no_limit_cycles=not (design.signal_format and design.sections),
+        no_limit_cycles=not (datapath.signal_format and has_sections),
     )

@@ -3,39 +3,49 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ..design import Design
-from ..model.kernel import Kernel
-from .responses import impulse_response
+from ..flow.datapath import Datapath
+from ..flow.quantizers import RoundingQuantizer
+from ..flow.responses import impulse_response
+from ..kernel import Kernel
 
 #: The stimulus spans this share of the impulse response's l1 norm.
 _SHARE = 0.998
 
 
-def worst_case(design: Design, name: str) -> NDArray[np.int64]:
+def worst_case(datapath: Datapath, word: str, input_limit: int | None) -> NDArray[np.int64]:
     """Steer each error to the extreme whose sign follows the word's reversed impulse response.
 
     The feedback and the dither of a sample are known before its input is. So the input can put
-    the quantizer just above a threshold (the error is then largest) or just below one.
+    the quantizer just above a threshold, where the error is largest, or just below one. Each
+    sample uses the highest threshold that an input within `input_limit` can reach.
     """
-    response = impulse_response(design._flow, name)
+    response = impulse_response(datapath.flow.linear, word)
     area = np.cumsum(np.abs(response))
     response = response[: np.searchsorted(area, _SHARE * area[-1]) + 1]
 
-    kernel = Kernel(design, probes=("w",))
-    x, grid = design._input_word, kernel.grid
-    code = int(design.gain.value * 2 ** (grid - x.fraction_bits))  # One input code, on that grid.
-    step, half = 1 << grid, 1 << grid - 1
-    limit = design.guarantees.input_limit
-    top = x.high if limit is None else min(limit, x.high)
+    # The integers below count on the grid of the word that the quantizer rounds.
+    quantizer, x = datapath.flow.quantizer, datapath.input_word
+    assert isinstance(quantizer, RoundingQuantizer)
+    grid = datapath.grids[quantizer.rounds]
+    input_step = int(datapath.gain.value * 2 ** (grid - x.fraction_bits))
+    output_step = 1 << grid
+    half_step = output_step // 2
+    # A tie may go down, if ties go to even.
+    just_above = 1 if datapath.around.ties_to_even else 0
+    top = x.high if input_limit is None else input_limit
 
+    kernel = Kernel(datapath, probes=[quantizer.rounds])
     state, samples = kernel.first_state(), []
     for weight in response[::-1]:
-        offset = kernel.run([0], list(state))[2][0][0]
-        threshold = (top * code + offset - half - code) // step * step + half
+        [[added]] = kernel.run([0], list(state)).probes
+        highest = (top - 1) * input_step + added
+        threshold = (highest - half_step) // output_step * output_step + half_step
         if weight > 0:
-            sample = -((offset - threshold - design.ties_to_even) // code)
+            sample = -((added - threshold - just_above) // input_step)  # Rounded up.
+        elif weight < 0:
+            sample = (threshold - 1 - added) // input_step
         else:
-            sample = (threshold - 1 - offset) // code
-        samples.append(max(sample if weight else top, x.low))
+            sample = top
+        samples.append(max(sample, x.low))
         kernel.run(samples[-1:], state)
     return np.array(samples, dtype=np.int64)

@@ -7,9 +7,10 @@ from typing import NamedTuple
 from ..errors import NSFError
 from ..fixed.csd import CSD
 from ..fixed.section import SectionCoefficients
+from ..flow.transfer import realized_ntf
 from ..ntf import NTF
 from ..ntf.grid import crowded_grid
-from ..structures import STRUCTURES
+from ..structures import STRUCTURES, Layout
 from .goal import Goal
 from .plans import Plan
 from .refit import Problem
@@ -88,9 +89,11 @@ class Candidates:
         try:
             sections, taps = self.plan.form.constants(values)
             sections = tuple(section for section in sections if any(section.b))
-            if not sections and structure != "fir":
+            if not sections and STRUCTURES[structure].layout is not Layout.TAPS:
                 return None
-            quantized = STRUCTURES[structure].ntf(sections, taps, self._goal.ntf.spec)
+            quantized = realized_ntf(
+                STRUCTURES[structure].flow(sections, taps), self._goal.ntf.spec
+            )
         except NSFError:  # A pole was rounded onto the unit circle, or everything to zero.
             return None
         if not sections:

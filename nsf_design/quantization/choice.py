@@ -13,7 +13,7 @@ from ..fixed.dither import Dither
 from ..fixed.section import SectionCoefficients
 from ..fixed.signal_format import SignalFormat
 from ..ntf.ntf import wasted_db
-from ..structures import STRUCTURES, cascade
+from ..structures import STRUCTURES, Layout
 from .candidates import Candidates, Constants
 from .cost import logic_cells
 from .goal import Goal
@@ -71,7 +71,7 @@ class Chooser:
         if self.goal.ntf.spec and self.goal.ntf.spec.max_l1_norm:
             warnings.warn(
                 "short constants raised the worst-case error beyond what the input level leaves; "
-                "check the input limit, or lower --max-loss",
+                "check the input limit, or lower `max_loss_db`",
                 NSFWarning,
                 stacklevel=3,
             )
@@ -98,12 +98,15 @@ class Chooser:
 
         def formats() -> Iterator[Design]:
             probe = design("Q99.63")  # Any valid format: it is only asked for its flow and widths.
-            noise = NoiseModel(probe._flow, constants.quantized, self.goal, self.dither.error_power)
+            noise = NoiseModel(
+                probe.datapath.flow, constants.quantized, self.goal, self.dither.error_power
+            )
             least = max(noise.common_bits() + probe.output_bits - 2, probe.input_bits - 1)
             for bits in range(least, least + len(_ALLOWANCES)):
                 narrow = SignalFormat(1, bits, probe.input_bits, probe.output_bits)
-                wide = design(f"Q99.{bits}")
-                yield design(str(narrow.widened(wide._with_input(wide.words))))
+                wide = design(f"Q99.{bits}").datapath
+                words = {name: wide.words[name] for name in wide.in_signal_format}
+                yield design(str(narrow.widened(words)))
 
         return self._measured(formats())
 
@@ -134,7 +137,7 @@ class Chooser:
             finalists = list(filter(None, [candidates.common_word()]))
         if not finalists:
             return None
-        if STRUCTURES[plan.structure] is cascade:
+        if STRUCTURES[plan.structure].layout is Layout.CASCADE:
             order = self._section_order(finalists[0], 2 + count)
             finalists = [_reordered(constants, order) for constants in finalists]
         return min(map(self._costed, finalists), key=lambda costed: costed.rank)
@@ -162,12 +165,13 @@ class Chooser:
         return best
 
     def _costed(self, constants: Constants) -> _Costed:
-        flow = STRUCTURES[constants.structure].flow(constants.sections, constants.taps)
+        family = STRUCTURES[constants.structure].family
+        flow = STRUCTURES[family].flow(constants.sections, constants.taps)
         noise = NoiseModel(flow, constants.quantized, self.goal, self.dither.error_power)
-        design = self._design(constants, noise.fraction_bits())
+        design = self._design(constants._replace(structure=family), noise.fraction_bits())
         waste_db = wasted_db(constants.quantized.zeros) - wasted_db(self.goal.ntf.zeros)
         return _Costed(
-            _Rank(not fits(design), waste_db > _HARMLESS_WASTE_DB, logic_cells(design)),
+            _Rank(not fits(design), waste_db > _HARMLESS_WASTE_DB, logic_cells(design.datapath)),
             constants,
             noise,
         )
@@ -181,9 +185,10 @@ class Chooser:
             **more,
         )
         # Ties that all go upward give the error a mean of half a step of the quantizer's input.
-        grid = max(design._grids["e"], self.dither.word.fraction_bits)
+        datapath = design.datapath
+        grid = max(datapath.grids[name] for name in datapath.flow.quantizer.sources)
         bias = abs(constants.quantized.response(0.0)) * 2.0 ** -(grid + 1)
-        return replace(design, ties_to_even=bool(bias > _MAX_BIAS))
+        return replace(design, ties_to_even=True) if bias > _MAX_BIAS else design
 
     def _designs(self, costed: _Costed) -> Iterator[Design]:
         """With ever longer words."""
@@ -212,7 +217,7 @@ class Chooser:
     def _no_constants(self) -> NSFError:
         return NSFError(
             f"no constants keep this NTF within {self.goal.loss_db:g} dB and its limits; allow "
-            "more with --max-loss, relax --max-gain or --max-pole-radius, "
+            "more with `max_loss_db`, relax `max_gain_db` or `max_pole_radius`, "
             "or choose another structure"
         )
 

@@ -16,7 +16,6 @@ from scipy.optimize import linear_sum_assignment
 from ..fixed.csd import CSD, ZERO
 from ..fixed.section import SectionCoefficients
 from ..ntf import NTF
-from ..proof.responses import filtered
 
 Real = NDArray[np.float64]
 Complex = NDArray[np.complex128]
@@ -213,6 +212,17 @@ def cascade_forms(ntf: NTF) -> list[Form]:
     return forms
 
 
+def _leading_taps(ntf: NTF, count: int) -> list[float]:
+    """Samples 1 to `count` of the impulse response, section by section."""
+    response = [1.0] + [0.0] * count
+    for _, b1, b2, _, a1, a2 in ntf.sos.tolist():
+        x, y = [0.0, 0.0, *response], [0.0, 0.0]
+        for n in range(2, len(x)):
+            y.append(x[n] + b1 * x[n - 1] + b2 * x[n - 2] - a1 * y[n - 1] - a2 * y[n - 2])
+        response = y[2:]
+    return response[1:]
+
+
 def parallel_form(ntf: NTF, taps: int, dropped: int = 0) -> Form | None:
     """Partial fractions behind at least `taps` taps, or None if poles coincide or nearly do.
 
@@ -223,7 +233,7 @@ def parallel_form(ntf: NTF, taps: int, dropped: int = 0) -> Form | None:
         return Form((), tuple(ntf.b[1:]), parallel=True, taps=ntf.order)
     poles = ntf.poles[ntf.poles != 0]
     taps = max(taps, ntf.order - len(poles))  # Only taps can stand for poles at the origin.
-    start = filtered(ntf, np.eye(1, taps + 1)[0])[1:].tolist()
+    start = _leading_taps(ntf, taps)
     limit = _MAX_RESIDUE * abs(ntf.response(np.linspace(0, 1, 257))).max()
     radii = np.sort(abs(poles))
     least_radius = radii[min(dropped, len(poles) - 1)] * (1 - _REAL)

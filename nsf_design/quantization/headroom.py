@@ -21,9 +21,9 @@ def _refusal(added: float, needed: float, output_bits: int) -> NSFError:
     return NSFError(
         f"even silence could clip an output of {output_bits} bits: it spans "
         f"±{2 ** (output_bits - 1) - 0.5:g} steps, and the shaped noise alone can reach "
-        f"{added:.3g}; use --output-bits {bits} (with a longer input than that), replace the "
-        "suppression by --input-level 0.5 for the deepest design that fits, or accept the risk "
-        "with --allow-clipping"
+        f"{added:.3g}; use `output_bits={bits}` (with a longer input than that), replace the "
+        "suppression by `input_level=0.5` for the deepest design that fits, or accept the risk "
+        "with `allow_clipping=True`"
     )
 
 
@@ -39,25 +39,39 @@ def refuse_early(l1_norm: float, dither: Dither, output_bits: int) -> None:
 
 def fits(design: Design) -> bool:
     """Whether silence cannot clip, and the error keeps to the specification's l1 norm, if any."""
-    added, spec = reach(design), design.ntf.spec
+    added, spec = reach(design.datapath), design.ntf.spec
     if spec and spec.max_l1_norm:
-        error = 0.5 + design._dither.word.magnitude
+        error = 0.5 + design.datapath.dither.word.magnitude
         if added + 0.5 >= spec.max_l1_norm * 10 ** (RESERVE_DB / 20) * error:
             return False
-    return room(design.output_bits, added) > 0
+    return design.wrap or room(design.output_bits, added) > 0
 
 
 def refuse_clipping(design: Design) -> None:
     if design.guarantees.input_limit is None:
-        added = float(reach(design))
+        added = float(reach(design.datapath))
         raise _refusal(added, added * _L1_DRIFT, design.output_bits)
+
+
+def refuse_lower_level(design: Design, input_level: float) -> None:
+    """Refuse a design that could clip an input within the level that was asked for."""
+    full_scale = 2 ** (design.input_bits - 1)
+    reached = ((design.guarantees.input_limit or 0) + 1) / full_scale
+    if reached < input_level:
+        raise NSFError(
+            f"with these constants an input can clip from {reached:.3g} of full scale, below the "
+            f"input level of {input_level:g}; lower `max_loss_db` or the level, or accept the risk "
+            "with `allow_clipping=True`"
+        )
 
 
 def scaled_to_fit(design: Design) -> Design:
     """With the largest gain of two digits, or one adder, at which no input can clip."""
     refuse_clipping(design)
     # A finer input grid may move the bound by one step of the error's.
-    largest = room(design.output_bits, reach(design) * Fraction(257, 256) + Fraction(1, 256))
+    largest = room(
+        design.output_bits, reach(design.datapath) * Fraction(257, 256) + Fraction(1, 256)
+    )
     largest /= 2 ** (design.output_bits - 1)
     gains = [
         Fraction(2) ** -k * (1 + sign * Fraction(2) ** -j)
@@ -67,6 +81,6 @@ def scaled_to_fit(design: Design) -> Design:
     ]
     for gain in sorted((gain for gain in gains if gain < largest), reverse=True):
         scaled = replace(design, gain=CSD(gain))
-        if scaled.guarantees.input_limit == design._input_word.high:
+        if scaled.guarantees.input_limit == design.datapath.input_word.high:
             return scaled
-    raise _refusal(float(reach(design)), 2**design.output_bits, design.output_bits)
+    raise _refusal(float(reach(design.datapath)), 2**design.output_bits, design.output_bits)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from ..errors import NSFError, NSFWarning
 from ..ntf import NTF
 from ..spec.spec import MAX_IIR_ORDER
+from ..structures import STRUCTURES, Layout
 from .forms import Form, cascade_forms, parallel_form
 from .search import DigitLimits
 
@@ -46,14 +47,12 @@ def _cascades(ntf: NTF, structure: str) -> list[Plan]:
     if ntf.order > MAX_IIR_ORDER:
         raise NSFError(
             f"a {structure} cascade goes up to order {MAX_IIR_ORDER}, and this NTF has order "
-            f"{ntf.order}; use --structure fir"
+            f'{ntf.order}; use `structure="fir"`'
         )
     return [Plan(structure, form) for form in cascade_forms(ntf)]
 
 
-def _parallel(ntf: NTF, optimize: str) -> list[list[Plan]]:
-    structure = "fir" if ntf.is_fir else "lookahead"
-
+def _parallel(ntf: NTF, structure: str, optimize: str) -> list[list[Plan]]:
     def forms(layouts: Sequence[tuple[int, int]]) -> list[Form]:
         return list(dict.fromkeys(filter(None, (parallel_form(ntf, *pair) for pair in layouts))))
 
@@ -69,22 +68,23 @@ def _parallel(ntf: NTF, optimize: str) -> list[list[Plan]]:
 
 def plans(ntf: NTF, structure: str | None, optimize: str) -> list[list[Plan]]:
     """Rounds of plans that compete. A round is needed only if those before it found nothing."""
-    if structure == "fir" and not ntf.is_fir:
-        raise NSFError(
-            "the fir structure has no poles, but this NTF has; design it with --fir, "
-            "or choose another structure"
-        )
-    if structure not in (None, "lookahead", "fir"):
-        assert structure
+    layout = STRUCTURES[structure].layout if structure else None
+    if structure and layout is Layout.CASCADE:
         return [_cascades(ntf, structure)]
-    if structure is None and optimize == "none" and not ntf.is_fir:
+    if layout is Layout.TAPS and not ntf.is_fir:
+        raise NSFError(
+            f"the {structure} structure has no poles, but this NTF has; design it with "
+            "`fir=True`, or choose another structure"
+        )
+    if ntf.is_fir:
+        if layout is Layout.PARALLEL:
+            _note("an FIR NTF has no sections to look ahead of", "fir")
+            structure = "fir"
+        return [plans for plans in _parallel(ntf, structure or "fir", optimize) if plans]
+    if structure is None and optimize == "none":
         return [_cascades(ntf, "p-block")]
 
-    rounds = [plans for plans in _parallel(ntf, optimize) if plans]
-    if ntf.is_fir:
-        if structure == "lookahead":
-            _note("an FIR NTF has no sections to look ahead of", "fir")
-        return rounds
+    rounds = [plans for plans in _parallel(ntf, structure or "lookahead", optimize) if plans]
     if structure is None and optimize == "area":
         return [_cascades(ntf, "multiple-feedback") + (rounds[0] if rounds else [])]
     if rounds:

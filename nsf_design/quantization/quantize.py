@@ -4,19 +4,17 @@ from functools import partial
 
 from threadpoolctl import threadpool_limits
 
-from ..checks import number
-from ..design import INTERFACES, OPTIMIZE, Design, check_choice, check_widths
+from ..checks import check_choice
+from ..design import OPTIMIZE, Design, check_interface, check_widths
 from ..errors import NSFError
 from ..fixed.dither import Dither
 from ..fixed.signal_format import SignalFormat
 from ..ntf import NTF, analyze
-from ..structures import STRUCTURES
+from ..request import Request
 from .choice import Chooser
 from .goal import Goal
-from .headroom import refuse_clipping, refuse_early, scaled_to_fit
+from .headroom import refuse_clipping, refuse_early, refuse_lower_level, scaled_to_fit
 from .plans import plans
-
-MAX_EFFORT = 100
 
 
 def quantize(
@@ -31,61 +29,99 @@ def quantize(
     max_loss_db: float | None = None,
     effort: float = 1.0,
     signal_format: str | None = None,
+    input_level: float | None = None,
     full_scale: bool = False,
     allow_clipping: bool = False,
+    wrap: bool = False,
     offset_binary: bool = False,
     name: str = "noise_shaper",
     interface: str = "valid",
+    aresetn: bool = False,
+    tlast: bool = False,
 ) -> Design:
     """Find cheap CSD constants and short words for an NTF. The result is deterministic.
 
     Parameters
     ----------
+    ntf
+        From :func:`design_ntf`, :func:`read_ntf` or a constructor of :class:`NTF`.
+    input_bits, output_bits
+        The widths of the two's complement samples, which have the same full scale.
     structure
         ``"p-block"``, ``"h-block"``, ``"multiple-feedback"``, ``"lookahead"`` or ``"fir"``.
         Left out, `optimize` chooses.
     optimize
-        ``"area"``, ``"speed"``, or ``"none"`` for the textbook build: constants of a common
-        length, each product rounded, and one `signal_format`, such as ``"Q1.15"``. By default
-        that format is the shortest that does.
-    dither, seed
-        ``"none"``, ``"rpdf"`` or ``"tpdf"``, and where its sequence starts.
+        ``"area"``, ``"speed"``, or ``"none"`` for the textbook build, which has constants of a
+        common length, rounds each product, and keeps all words in one format.
+    dither
+        ``"none"``, ``"rpdf"`` or ``"tpdf"``.
+    seed
+        Where the dither's sequence starts.
     max_loss_db
         What short constants may cost. At a given suppression, which is always kept, this is peak
         gain (0.95 dB by default). Otherwise it is noise in band (0.25 dB by default).
     effort
         Scales the time of the search. 0 follows a single path.
+    signal_format
+        The format of a textbook build, such as ``"Q1.15"``. By default, the shortest format that
+        meets the round-off budget.
+    input_level
+        A share of full scale up to which the design must be proven not to clip. Give it with an
+        NTF from :func:`design_deepest`, so that the level is checked and saved.
     full_scale
         Scale the input down, so that no input can clip.
     allow_clipping
         Accept an output so short that even silence might clip.
-    offset_binary, name, interface
-        Unsigned output codes; the exported core's name, and its ports (``"valid"`` or ``"axis"``).
+    wrap
+        Let the output wrap around instead of clamping it, as a phase word must.
+    offset_binary
+        Put out unsigned codes.
+    name
+        The name of the exported module and entity.
+    interface
+        The exported ports: ``"valid"``, or ``"axis"`` for AXI4-Stream.
+    aresetn
+        With AXI4-Stream: name the clock ``aclk``, and have an active-low reset ``aresetn``.
+    tlast
+        With AXI4-Stream: carry ``tlast`` along with its sample.
+
+    Returns
+    -------
+    Design
+
+    Raises
+    ------
+    NSFError
+        If an argument is not valid, the shaped noise does not fit the output, or no constants
+        meet the limits.
+
+    Examples
+    --------
+    >>> from nsf_design import Spec, design_ntf, quantize
+    >>> ntf = design_ntf(Spec(order=2, bands=0.1, suppression_db=20))
+    >>> design = quantize(ntf, input_bits=16, output_bits=8, dither="tpdf", effort=0)
+    >>> design.guarantees.input_limit > 30000
+    True
     """
     if not isinstance(ntf, NTF):
         raise NSFError(f"{ntf!r:.60} is not an NTF; make one with design_ntf() or NTF.from_ba()")
     check_widths(input_bits, output_bits)
     check_choice("optimize", optimize, OPTIMIZE)
-    check_choice("interface", interface, INTERFACES)
-    if structure is not None:
-        check_choice("structure", structure, STRUCTURES)
-    effort = number("the effort", effort, 0, MAX_EFFORT)
-    if max_loss_db is not None:
-        max_loss_db = number("the allowed loss in dB", max_loss_db, 0.01, 20)
+    check_interface(interface, aresetn=aresetn, tlast=tlast)
+    request = Request(
+        structure=structure,
+        signal_format=signal_format,
+        max_loss_db=max_loss_db,
+        effort=effort,
+        input_level=input_level,
+        full_scale=bool(full_scale),
+        allow_clipping=bool(allow_clipping),
+    )
+    _check_combination(request, optimize, wrap=wrap)
     if signal_format is not None:
-        if optimize != "none":
-            raise NSFError(
-                f"the signal format {signal_format!r} is for the textbook build; add "
-                "--optimize none, or leave the format out to have each word sized for itself"
-            )
         SignalFormat.parse(signal_format, input_bits, output_bits)
-    if full_scale and optimize == "none":
-        raise NSFError(
-            "the textbook build has one signal format, with no room for a scaled input; "
-            "leave out --full-scale, or use --optimize area"
-        )
     source = Dither(dither, seed)
-    if full_scale or not allow_clipping:
+    if full_scale or not (allow_clipping or wrap):
         refuse_early(analyze(ntf).l1_norm, source, output_bits)
 
     make = partial(
@@ -96,20 +132,43 @@ def quantize(
         output_bits=output_bits,
         dither=dither,
         seed=seed,
+        wrap=bool(wrap),
         offset_binary=bool(offset_binary),
         name=name,
         interface=interface,
+        aresetn=bool(aresetn),
+        tlast=bool(tlast),
+        request=request,
     )
     with threadpool_limits(1):  # The matrices are small, and one thread gives one result.
-        goal = Goal(ntf, max_loss_db)
         rounds = plans(ntf, structure, optimize)
-        chooser = Chooser(goal, make, source)
+        chooser = Chooser(Goal(ntf, request.max_loss_db), make, source)
         if optimize == "none":
             design = chooser.textbook(rounds[0][0], signal_format)
         else:
-            design = chooser.cheapest(rounds, effort)
+            design = chooser.cheapest(rounds, request.effort)
         if full_scale:
             design = scaled_to_fit(design)
         if not allow_clipping:
             refuse_clipping(design)
+            if request.input_level:
+                refuse_lower_level(design, request.input_level)
     return design
+
+
+def _check_combination(request: Request, optimize: str, *, wrap: bool) -> None:
+    if request.signal_format is not None and optimize != "none":
+        raise NSFError(
+            f"the signal format {request.signal_format!r} is for the textbook build; add "
+            '`optimize="none"`, or leave the format out to have each word sized for itself'
+        )
+    if request.full_scale and optimize == "none":
+        raise NSFError(
+            "the textbook build has one signal format, with no room for a scaled input; "
+            'leave out `full_scale`, or use `optimize="area"`'
+        )
+    if request.full_scale and wrap:
+        raise NSFError(
+            "`full_scale` scales the input so that it cannot clip, and with `wrap` nothing clips; "
+            "a phase must keep its scale, so leave out `full_scale`"
+        )

@@ -92,10 +92,14 @@ class Problem:
 
     def pull_poles(self, pull: float) -> None:
         """Make later fits pull the poles inward this hard, relative to the centre's penalty."""
-        self.sharpness_price = pull * self.centre.penalty[0]
+        penalty = self.centre.penalty[0]  # It is infinite if the centre could not be evaluated.
+        self.sharpness_price = pull * penalty if np.isfinite(penalty) else 0.0
 
     def expected_excess(self, fits: Fits) -> Real:
-        """The largest excess, steadied by the penalty, which hears every frequency."""
+        """A blend of the worst excess over the limits and one estimated from the penalty.
+
+        The penalty sums over all frequencies, so it jumps less from candidate to candidate.
+        """
         scale = (fits.penalty / max(self.centre.penalty[0], 1e-9)) ** (1 / 3)
         smooth = scale * max(_THRESHOLD + self.centre.excess[0], 0.1) - _THRESHOLD
         return 0.4 * fits.excess + 0.6 * smooth

@@ -10,11 +10,12 @@ from numpy.typing import NDArray
 
 from ..design import MAX_FRACTION_BITS, Design
 from ..fixed.word import Rounding
-from ..model.kernel import Kernel
+from ..flow.graph import Flow
+from ..flow.nodes import Sum
+from ..flow.responses import responses_of_words, responses_to_inputs
+from ..kernel import Kernel
 from ..ntf import NTF
 from ..ntf.grid import crowded_grid
-from ..proof.responses import filtered, frequency_responses
-from ..structures.flow import Flow
 from .goal import Goal
 
 #: What round-off may add to the noise in band. The rest of 0.25 dB is the measurement's scatter.
@@ -31,7 +32,7 @@ _NOISE = {Rounding.TOWARD_ZERO: 1 / 12 + (1 - 2 / math.pi) / 4, Rounding.HALF_EV
 #: A measurement has about this many spectral lines in band.
 _LINES = 1 << 14
 _MAX_SAMPLES = 1 << 21
-_COMPILE_SAMPLES = 1 << 18
+_MAX_UNCOMPILED_SAMPLES = 1 << 18
 
 
 class NoiseModel:
@@ -39,9 +40,11 @@ class NoiseModel:
 
     def __init__(self, flow: Flow, quantized: NTF, goal: Goal, error_power: float) -> None:
         grid = crowded_grid(quantized.zeros, quantized.poles, goal.ntf.spec)
-        to_nodes, to_feedback = frequency_responses(flow, grid.frequencies)
-        self._names = flow.roundings
-        self._h, onward = 1 + to_feedback[0], to_feedback[1:]
+        system = flow.linear
+        to_words = responses_of_words(system, grid.frequencies)
+        to_output = responses_to_inputs(system, flow.quantized, grid.frequencies)
+        self._names = system.roundings
+        self._h, onward = to_output[0], to_output[1 : 1 + len(self._names)]
         self._power = abs(self._h) ** 2
         weights = goal.noise_weights(grid.frequencies) * grid.weights
         self._weights = weights / (weights @ self._power)[:, None]
@@ -49,23 +52,17 @@ class NoiseModel:
 
         self._noise, self._leak = np.zeros(onward.shape), np.zeros_like(onward)
         for k, name in enumerate(self._names):
-            node = flow.nodes[name]
+            node = flow.roundings[name]
             assert node.rounding
             self._noise[k] = _NOISE[node.rounding] / error_power * abs(onward[k]) ** 2
-            signal = to_nodes[flow.index(name)]
+            signal = to_words[system.row(name)]
             if node.register:  # The rounding comes a sample before the register shows it.
                 signal = signal * np.exp(1j * np.pi * grid.frequencies)
             deviation = math.sqrt(error_power * (grid.weights @ abs(signal) ** 2))
             if node.rounding is Rounding.TOWARD_ZERO and deviation:
                 self._leak[k] = -_LEAK / deviation * signal * onward[k]
         #: About how many adders a bit of each word passes through.
-        self._readers = np.array(
-            [
-                1
-                + sum(n.terms[name].nonzero_digits for n in flow.nodes.values() if name in n.terms)
-                for name in self._names
-            ]
-        )
+        self._readers = np.array([1 + _digits_reading(flow, name) for name in self._names])
 
     def load(self, bits: NDArray) -> NDArray[np.float64]:
         """For each row of fraction bits, the added noise as a share of what is allowed."""
@@ -99,6 +96,12 @@ class NoiseModel:
             bits = shorter[np.argmin(np.where(loads <= allowance, price, np.inf))]
 
 
+def _digits_reading(flow: Flow, word: str) -> int:
+    """The non-zero digits of all the constants that `word` is multiplied by."""
+    sums = (node for node in flow.built.values() if isinstance(node, Sum))
+    return sum(node.terms[word].nonzero_digits for node in sums if word in node.terms)
+
+
 def round_off_db(design: Design, goal: Goal) -> float:
     """What round-off adds to the noise in the worst band, measured on the bit-true model.
 
@@ -108,17 +111,18 @@ def round_off_db(design: Design, goal: Goal) -> float:
     spec = design.ntf.spec
     narrowest = min((band.width for band in spec.bands), default=0.25) if spec else 0.25
     count = min(1 << math.ceil(math.log2(2 * _LINES / narrowest)), _MAX_SAMPLES)
-    x = design._input_word
+    datapath = design.datapath
+    x, probed = datapath.input_word, [datapath.flow.quantizer.error, datapath.flow.feedback]
     samples = np.random.default_rng(0).integers(x.low, x.high, count, endpoint=True)
-    kernel = Kernel(design, probes=("e", "q"))
-    if kernel.fits_int64 and count >= _COMPILE_SAMPLES:
-        probes = kernel.run_compiled(samples, kernel.first_state())[2]
+    kernel = Kernel(datapath, probed)
+    if kernel.fits_int64:
+        probes = kernel.run_compiled(samples, kernel.first_state()).probes
     else:
-        count = min(count, _COMPILE_SAMPLES)
-        probes = np.array(kernel.run(samples[:count].tolist(), kernel.first_state())[2], float)
-    e, q = (np.ldexp(p, -design._grids[name]) for p, name in zip(probes, "eq", strict=True))
+        count = min(count, _MAX_UNCOMPILED_SAMPLES)
+        probes = np.array(kernel.run(samples[:count].tolist(), kernel.first_state()).probes, float)
+    e, q = (np.ldexp(p, -datapath.grids[name]) for p, name in zip(probes, probed, strict=True))
 
-    ideal = filtered(design.quantized, e)
+    ideal = _filtered(design.quantized, e)
     window = np.hanning(count)
     frequencies = np.linspace(0, 1, count // 2 + 1)
     shaped = np.fft.rfft(window * e) * design.quantized.response(frequencies)
@@ -126,3 +130,11 @@ def round_off_db(design: Design, goal: Goal) -> float:
     weights = goal.noise_weights(frequencies)
     ratios = weights @ abs(shaped + round_off) ** 2 / (weights @ abs(shaped) ** 2)
     return 10 * math.log10(ratios.max())
+
+
+def _filtered(ntf: NTF, signal: NDArray[np.float64]) -> NDArray[np.float64]:
+    from scipy.signal import sosfilt  # It takes most of a second to import.
+
+    if ntf.is_fir:
+        return np.convolve(signal, ntf.b)[: len(signal)]
+    return sosfilt(ntf.sos.copy(), signal)

@@ -1,12 +1,11 @@
-"""Loop structures. Each is a module that turns constants into a signal flow and into an NTF."""
+"""Loop structures. Each module here wires constants into a loop filter, and registers it."""
 
-from . import cascade, lookahead
+import pkgutil
+from importlib import import_module
 
-#: The three cascades make the same bits, and an FIR loop is a look-ahead loop without sections.
-STRUCTURES = {
-    "p-block": cascade,
-    "h-block": cascade,
-    "multiple-feedback": cascade,
-    "lookahead": lookahead,
-    "fir": lookahead,
-}
+from .registry import STRUCTURES, Layout, Structure, structure
+
+for _module in pkgutil.iter_modules(__path__):
+    import_module(f"{__name__}.{_module.name}")
+
+__all__ = ["STRUCTURES", "Layout", "Structure", "structure"]

@@ -1,24 +1,36 @@
 # amaranth: UnusedElaboratable=no
-"""The complete core: streams and pipeline around a loop."""
+"""The complete core: streams and a pipeline around a loop."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
 
 from amaranth import Cat, Module, Mux, Signal, Value, signed, unsigned
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from nsf_design import Design, NSFError, Word
+from nsf_design import Design, NSFError
 from nsf_design.design import check_quantized
-from nsf_design.fixed.csd import ONE
+from nsf_design.flow.datapath import Datapath
+from nsf_design.flow.graph import Flow, Nodes
+from nsf_design.structures import STRUCTURES, cascade
 
-from .arithmetic.components import ConstantMultiplier
-from .arithmetic.fixed import Fixed, add, low_bits, shape_of
-from .arithmetic.sums import Sums
-from .blocks.dither import DitherSource
-from .loops import LOOPS, CascadeLoop
+from .arithmetic.fixed import Fixed, signal_for
+from .loop import Loop, crossing, plan_stage
+from .network.network import Network
+from .network.state import Registers
+from .network.step import equations
+from .network.text import UNITS
+from .notes import describe, explain
 
 
 def latency_of(design: Design) -> int:
-    """Input, loop and output registers, and one more stage to scale the input or add dither."""
-    return 4 if design.gain != ONE or design._dither else 3
+    """Registers at the input, behind the loop and at the output, and maybe ahead of the loop."""
+    return 4 if _prepares_input(design.datapath.flow) else 3
+
+
+def _prepares_input(flow: Flow) -> bool:
+    """Whether the input is scaled or dithered, which takes a clock of its own."""
+    return not all(node.is_wiring for node in flow.front.values())
 
 
 class NoiseShaper(wiring.Component):
@@ -38,153 +50,170 @@ class NoiseShaper(wiring.Component):
         Mix the blocks of a cascade, with a letter for each section, as in ``"PHHP"``. The output
         bits stay the same.
 
-    Members
-    -------
-    i
-        Stream of ``signed(design.input_bits)``.
-    o
-        Stream of ``signed(design.output_bits)``, or ``unsigned`` for offset binary, with the same
-        full scale as ``i``. The payload holds its value between samples.
-    clipped
-        Goes with ``o.payload``: this sample was clamped.
-
     Attributes
     ----------
-    latency
+    i : In(stream)
+        Samples of ``signed(design.input_bits)``.
+    o : Out(stream)
+        Samples of ``signed(design.output_bits)``, or ``unsigned`` for offset binary, with the same
+        full scale as ``i``. The payload holds its value between samples.
+    clipped : Out(1)
+        Goes with ``o.payload``: this sample was clamped.
+    i_last : In(1), o_last : Out(1)
+        Only with ``design.tlast``: a flag that travels with its sample.
+    latency : int
         Clocks from a transfer at ``i`` to its transfer at ``o``, when ``o`` does not stall: 3,
         or 4 with dither or a scaled input.
-    adders
+    adders : int
         Two-input adders and subtractors in the core.
+
+    Raises
+    ------
+    NSFError
+        If `design` is not quantized, or `blocks` does not fit it.
+
+    Examples
+    --------
+    >>> from nsf_design import NTF, quantize
+    >>> from nsf_hw import NoiseShaper
+    >>> core = NoiseShaper(quantize(NTF.from_ba([1, -2, 1]), input_bits=16, output_bits=8))
+    >>> core.o.payload.shape(), core.latency
+    (signed(8), 3)
     """
 
     def __init__(
         self, design: Design, *, always_ready: bool = False, blocks: str | None = None
     ) -> None:
         check_quantized(design)
-        if blocks is not None and not design._is_cascade:
-            raise NSFError(f"a {design.structure} design has no blocks to mix; leave blocks out")
         self.design, self._always_ready = design, always_ready
-        self._loop = (
-            LOOPS[design.structure](design) if blocks is None else CascadeLoop(design, blocks)
-        )
-        self._scaler = None
-        if design.gain != ONE:
-            self._scaler = ConstantMultiplier(design.gain, signed(design.input_bits))
+        self._datapath = datapath = design.datapath if blocks is None else _mixed(design, blocks)
+        flow, words = datapath.flow, datapath.words
 
-        self._dither = DitherSource(design._dither) if design._dither else None
-
-        # The input's whole steps, which bypass the loop.
-        whole = Word.signed(design.output_bits)
-        self._total = Sums(
-            {"whole": whole, "y": self._loop.y_word},
-            {"total": {"whole": ONE, "y": ONE}},
-            positive=["total"],
+        # The stages: making the dither, preparing the input, the loop, and limiting the output.
+        sources = [name for name, node in flow.front.items() if not node.sources]
+        self._loop = Loop(datapath, design.structure if blocks is None else f"{blocks} block")
+        self._prepared = crossing(flow.front, _without(flow.built, flow.front))
+        self._sources = plan_stage(datapath, {flow.input: words[flow.input]}, sources)
+        self._front = plan_stage(datapath, self._sources.formats, self._prepared)
+        available = self._front.formats | self._loop.words
+        self._looped = crossing(available, flow.back)
+        self._back = plan_stage(
+            datapath,
+            {name: available[name] for name in self._looped},
+            [flow.output, flow.clipped],
         )
         self.latency = latency_of(design)
-        self.adders = self._loop.adders + self._total.adders + design.gain.nonzero_digits - 1
-        if self._dither:
-            self.adders += self._dither._adders + (not self._loop.takes_dither_alone)
+        self.adders = sum(s.adders for s in (self._sources, self._front, self._loop, self._back))
 
-        shape = (unsigned if design.offset_binary else signed)(design.output_bits)
-        silence = design.offset_binary << design.output_bits - 1
-        super().__init__(
-            {
-                "i": In(stream.Signature(signed(design.input_bits), always_ready=always_ready)),
-                "o": Out(stream.Signature(shape, payload_init=silence, always_ready=always_ready)),
-                "clipped": Out(1),
-            }
-        )
+        code = words[flow.output]
+        shape = signed(code.bits) if code.low < 0 else unsigned(code.high.bit_length())
+        silence = (code.low + code.high + 1) // 2
+        members = {
+            "i": In(stream.Signature(signed(design.input_bits), always_ready=always_ready)),
+            "o": Out(stream.Signature(shape, payload_init=silence, always_ready=always_ready)),
+            "clipped": Out(1),
+        }
+        if design.tlast:
+            members |= {"i_last": In(1), "o_last": Out(1)}
+        super().__init__(members)
+        self._explain_ports()
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        design = self.design
-        m.submodules.shaping_loop = loop = self._loop
+        flow, loop = self._datapath.flow, self._loop
+        describe(
+            m,
+            f"The pipeline around the loop, {self.latency} clocks long. {UNITS}",
+            *equations(self._sources, self._front, self._back),
+            "A name with _at_ is the register that holds a word for the stage named.",
+        )
+        flags = {"last": self.i_last} if self.design.tlast else {}
+        sample = _Sample(self.i.valid, {}, flags)
 
-        def stage(valid: Value, name: str, **values: Value) -> list[Signal]:
-            """Registers for `values`, and last the one for `valid`."""
-            registers = [Signal(value.shape(), name=key) for key, value in values.items()]
-            is_valid = Signal(name=f"{name}_valid")
-            m.d.sync += is_valid.eq(
-                valid if self._always_ready else Mux(self.i.ready, valid, is_valid)
-            )
-            with m.If(self._moves(valid)):
-                m.d.sync += [r.eq(v) for r, v in zip(registers, values.values(), strict=True)]
-            return [*registers, is_valid]
+        sample = self._through(m, self._sources, sample, {flow.input: self.i.payload})
+        sample = self._registered(m, sample, list(sample.words), "input")
+        sample = self._through(m, self._front, sample)
+        if _prepares_input(flow):
+            sample = self._registered(m, sample, self._prepared, "loop")
 
-        x, valid = stage(self.i.valid, "x", x=self.i.payload)
-        prepared = self._prepare(m, x, valid)
-        if self._scaler or self._dither:
-            *registers, valid = stage(
-                valid, "prepared", **{f"prepared_{k}": v for k, v in prepared.items()}
-            )
-            prepared = dict(zip(prepared, registers, strict=True))
-        whole = prepared.pop("whole")
-        m.d.comb += loop.en.eq(self._moves(valid))
-        m.d.comb += [getattr(loop, port).eq(value) for port, value in prepared.items()]
-        whole, y, valid = stage(valid, "y", whole=whole, y=loop.y)
+        m.submodules.shaping_loop = loop
+        m.d.comb += loop.en.eq(self._moves(sample))
+        words = dict(sample.words)
+        for name, word in loop.words.items():
+            if name in flow.loop:
+                words[name] = Fixed(getattr(loop, name), word)
+            else:
+                m.d.comb += getattr(loop, name).eq(words[name].encoded_as(word))
 
-        whole = whole.shift_left(1) if design.ties_to_even else whole
-        result = self._total.build(m, {"whole": whole, "y": y})["total"]
-        total = Signal(shape_of(result.word.plain))
-        m.d.comb += total.eq(result.encoded_as(result.word.plain))
-        clamped = Signal(design.output_bits + 1)
-        m.d.comb += clamped.eq(self._clamp(m, total))
-        self._put(m, clamped, valid)
+        sample = self._registered(m, replace(sample, words=words), self._looped, "output")
+        sample = self._through(m, self._back, sample)
+        code, clipped = sample.words[flow.output].value, sample.words[flow.clipped].value
+        result = Cat(code[: len(self.o.payload)], clipped[0], *sample.flags.values())
+        self._put(m, result, sample.valid)
         return m
 
-    def _moves(self, valid: Value) -> Value:
-        return valid if self._always_ready else valid & self.i.ready
+    def _explain_ports(self) -> None:
+        notes = [
+            (self.i.payload, "the input sample x"),
+            (self.i.valid, "there is an input sample"),
+            (self.o.payload, "the output code"),
+            (self.o.valid, "there is an output sample"),
+            (self.clipped, "that sample was clamped"),
+        ]
+        if not self._always_ready:
+            notes += [(self.i.ready, "the core takes it"), (self.o.ready, "the receiver takes it")]
+        for signal, text in notes:
+            explain(signal, text)
 
-    def _prepare(self, m: Module, x: Value, valid: Value) -> dict[str, Value]:
-        """The scaled input's whole steps, and the loop's inputs by name."""
-        design, loop = self.design, self._loop
-        if self._scaler:
-            m.submodules.scaler = self._scaler
-            m.d.comb += self._scaler.i.eq(x)
-            x = self._scaler.o
-        grid = design._input_word.fraction_bits + design.gain.fraction_bits
-        split = grid + design.ties_to_even
-        fraction = Fixed(Cat(low_bits(x, split), 0).as_signed(), Word(0, (1 << split) - 1, grid))
-        prepared = {"whole": x.shift_right(split), "x": fraction.encoded_as(loop.x_word)}
+    def _moves(self, sample: "_Sample") -> Value:
+        """High in the clock in which `sample` leaves its stage."""
+        return sample.valid if self._always_ready else sample.valid & self.i.ready
 
-        if self._dither and loop.d_word:
-            m.submodules.dither = self._dither
-            m.d.comb += self._dither.en.eq(self._moves(valid))
-            d = Fixed(self._dither.d, design._dither.word)
-            if not loop.takes_dither_alone:
-                d = Fixed(add(fraction, d, subtract=False), fraction.word + d.word).named(
-                    m, "dithered"
-                )
-            prepared["d"] = d.encoded_as(loop.d_word)
-        return prepared
+    def _through(
+        self,
+        m: Module,
+        network: Network,
+        sample: "_Sample",
+        ports: Mapping[str, Value] | None = None,
+    ) -> "_Sample":
+        """`sample`, with the words that `network` computes from it."""
+        signals = {name: word.value for name, word in sample.words.items()} | dict(ports or {})
+        words = network.build(m, signals, Registers(self._moves(sample)))
+        return replace(sample, words=words)
 
-    def _clamp(self, m: Module, total: Value) -> Value:
-        """The output code, with the clip flag above it."""
-        bits, negative = self.design.output_bits, total[-1]
-        top = low_bits(total, max(len(total), bits + 1))[bits - 1 :]
-        overflow = Signal()
-        m.d.comb += overflow.eq(top.any() & ~top.all())
-        sign = ~negative if self.design.offset_binary else negative
-        if bits == 1:
-            return Cat(sign, overflow)
-        return Cat(
-            Mux(overflow, (~negative).replicate(bits - 1), total[: bits - 1]), sign, overflow
+    def _registered(self, m: Module, sample: "_Sample", names: list[str], stage: str) -> "_Sample":
+        """`sample` a clock later, with just the words `names`."""
+        valid = explain(Signal(name=f"valid_at_{stage}"), "this stage holds a sample")
+        m.d.sync += valid.eq(
+            sample.valid if self._always_ready else Mux(self.i.ready, sample.valid, valid)
         )
+        words, flags = {}, {}
+        with m.If(self._moves(sample)):
+            for name in names:
+                word, text = sample.words[name].word, self._datapath.flow.nodes[name].meaning
+                words[name] = Fixed(signal_for(f"{name}_at_{stage}", word, text), word)
+                m.d.sync += words[name].value.eq(sample.words[name].value)
+            for name, flag in sample.flags.items():
+                flags[name] = explain(Signal(name=f"{name}_at_{stage}"), "goes with its sample")
+                m.d.sync += flags[name].eq(flag)
+        return _Sample(valid, words, flags)
 
     def _put(self, m: Module, result: Value, valid: Value) -> None:
-        """Drive the output registers."""
-        output = Cat(self.o.payload, self.clipped)
+        """Drive the output registers with `result`: the code, and the flags above it."""
+        output = Cat(self.o.payload, self.clipped, *([self.o_last] if self.design.tlast else []))
         if self._always_ready:
             m.d.sync += self.o.valid.eq(valid)
             with m.If(valid):
                 m.d.sync += output.eq(result)
             return
 
-        # The pipeline learns of a stall a clock late, and the sample under way waits in `spare`.
-        spare = Signal(len(result))
-        spare_valid = Signal()
-        free = Signal()
-        waiting = Signal()
+        # The pipeline learns of a stall a clock late, so one result must wait somewhere.
+        spare = explain(
+            Signal(len(result)), "the result that was under way when the output stalled"
+        )
+        spare_valid = explain(Signal(), "spare holds a result, and the pipeline stands still")
+        free = explain(Signal(), "the output registers can take a result")
+        waiting = explain(Signal(), "a result wants to go there")
         m.d.comb += [
             self.i.ready.eq(~spare_valid),
             free.eq(self.o.ready | ~self.o.valid),
@@ -195,3 +224,23 @@ class NoiseShaper(wiring.Component):
             m.d.sync += spare.eq(result)
         with m.If(free & waiting):
             m.d.sync += output.eq(Mux(spare_valid, spare, result))
+
+
+@dataclass(frozen=True)
+class _Sample:
+    """The signals of the sample in one stage of the pipeline."""
+
+    valid: Value
+    words: Mapping[str, Fixed]
+    #: Bits that only travel along.
+    flags: Mapping[str, Value]
+
+
+def _without(nodes: Nodes, names: Collection[str]) -> Nodes:
+    return {name: node for name, node in nodes.items() if name not in names}
+
+
+def _mixed(design: Design, blocks: str) -> Datapath:
+    if STRUCTURES[design.structure].family != cascade.FAMILY:
+        raise NSFError(f"a {design.structure} design has no blocks to mix; leave `blocks` out")
+    return replace(design.datapath, loop_filter=cascade.mixed_blocks(design.sections, blocks))

@@ -14,7 +14,8 @@ from pathlib import Path
 from typing import Any
 
 from nsf_design import NSFError, Spec, quantize
-from nsf_design.design import check_choice, check_widths
+from nsf_design.checks import check_choice
+from nsf_design.design import check_widths
 from nsf_design.output import StrPath, check_replaceable, write_files
 from nsf_design.plots.image import image
 from nsf_design.structures import STRUCTURES

@@ -70,7 +70,7 @@ def evaluate(job: Job) -> Outcome:
         "level_dbfs": measurement.level_dbfs,
         "peak_gain_db": measurement.theory.peak_gain_db,
         "adders": core.adders,
-        "cells": round(logic_cells(design)),
+        "cells": round(logic_cells(design.datapath)),
     }
     if job.target:
         figures |= _synthesized(design, job.target)

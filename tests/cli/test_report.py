@@ -78,7 +78,11 @@ def test_the_diagram_has_each_section_tap_and_sum(options, sums):
 
 def test_the_diagram_has_the_registers_of_a_lookahead_loop():
     design = built(structure="lookahead", optimize="speed")
-    drawn = {name for name in design._flow.registers if not re.fullmatch(r"s.*|m\d+_2", name)}
+    drawn = {
+        name
+        for name in design.datapath.flow.loop
+        if design.datapath.flow.loop[name].register and not re.fullmatch(r"s.*|m\d+_2", name)
+    }
     assert diagram_svg(design).count("z⁻¹") == len(drawn) > 0
 
 

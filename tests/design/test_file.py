@@ -10,7 +10,8 @@ from strategies import designs
 from support import quick_design, random_codes
 
 from nsf_design import NTF, Design, Model, NSFError, load, save
-from nsf_design.design_file import _digest, dumps
+from nsf_design.design_file import dumps
+from nsf_design.design_file.derived import digest
 from nsf_design.output import MARK, write_files
 
 FORMATS = Path(__file__).parent / "formats"
@@ -61,7 +62,7 @@ def test_a_file_saved_by_a_windows_editor(tmp_path, encoding):
 @pytest.mark.parametrize(
     ("edit", "cause"),
     [
-        (lambda d: d.update(format_version=2), "upgrade nsf"),
+        (lambda d: d.update(format_version=3), "upgrade nsf"),
         (lambda d: d.pop("format_version"), "no design file"),
         (lambda d: d["quantized"]["guarantees"].update(input_limit=32767), "guarantees is not"),
         (lambda d: d["quantized"]["words"]["q"].update(high=1), "words is not"),
@@ -81,7 +82,7 @@ def test_edits_are_caught(tmp_path, edit, cause):
 def test_guarantees_of_another_release_are_replaced_not_refused(tmp_path):
     def as_another_release_wrote_it(data):
         data["quantized"]["guarantees"]["input_limit"] = 32767
-        data["sha256"] = _digest(data)
+        data["sha256"] = digest(data)
 
     design = load(edited(tmp_path, as_another_release_wrote_it))
     assert design.guarantees == quick_design(structure="p-block").guarantees

@@ -11,8 +11,8 @@ from strategies import designs, sections
 from support import quick_design, random_codes
 
 from nsf_design import CSD, NTF, Model, NSFError, SectionCoefficients, Word, section_words
-from nsf_design.proof.bounds import l1_gains
-from nsf_design.structures.flow import LinearSystem
+from nsf_design.flow.bounds import l1_gains
+from nsf_design.flow.linear import LinearSystem
 
 STRUCTURES = [{"structure": "p-block"}, {"optimize": "speed"}, {"optimize": "none"}]
 
@@ -101,7 +101,7 @@ def test_a_full_scale_design_takes_any_input(dither):
 
 def test_an_output_that_silence_could_clip_is_refused_with_one_that_works():
     ntf = NTF.from_ba([1, -4, 6, -4, 1])
-    with pytest.raises(NSFError, match=r"3 bits.*±3.5 steps.*reach 7.5.*--output-bits 5 "):
+    with pytest.raises(NSFError, match=r"3 bits.*±3.5 steps.*reach 7.5.*`output_bits=5` "):
         quick_design(ntf, output_bits=3)
     assert quick_design(ntf, output_bits=5).guarantees.input_limit == 8 * 2**11 - 1
     assert quick_design(ntf, output_bits=3, allow_clipping=True).guarantees.input_limit is None

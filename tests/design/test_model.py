@@ -10,7 +10,7 @@ from strategies import designs
 from support import quick_design, random_codes
 
 from nsf_design import NTF, Model, NSFError, Spec
-from nsf_design.model.kernel import Kernel
+from nsf_design.kernel import Kernel
 
 LONG = 1 << 18  # Long enough to be compiled.
 
@@ -43,7 +43,7 @@ def test_compiled_blocks_continue_uncompiled_ones(options):
 
 def test_words_beyond_64_bits_stay_exact():
     design = quick_design(input_bits=64, output_bits=20)
-    assert not Kernel(design).fits_int64
+    assert not Kernel(design.datapath).fits_int64
     x = random_codes(design, 160_000)
     assert Model(design).process(x).samples[:300].tolist() == reference.run(design, x[:300])[0]
 

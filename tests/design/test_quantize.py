@@ -140,7 +140,7 @@ def test_a_scout_that_is_not_minimum_phase_does_not_rule_its_structure_out():
         quick_design(spec, input_bits=24, structure=structure, effort=1)
         for structure in (None, "multiple-feedback")
     )
-    assert logic_cells(chosen) <= 1.05 * logic_cells(cascade)
+    assert logic_cells(chosen.datapath) <= 1.05 * logic_cells(cascade.datapath)
 
 
 def test_no_state_is_without_effect():
@@ -184,7 +184,7 @@ def test_the_signal_format_must_hold_the_quantizers_input():
     """The feedback reaches 0.75 steps, which Q1.7 holds; with the input's fraction it does not."""
     ntf = NTF.from_ba([1, -1, 0.5])
     options = {"optimize": "none", "input_bits": 8, "output_bits": 1, "allow_clipping": True}
-    with pytest.raises(NSFError, match=r"Q1.7 can overflow.*x \+ q can reach.*use Q\d.7"):
+    with pytest.raises(NSFError, match=r"Q1.7 can overflow.*v can reach.*use Q\d.7"):
         quantize(ntf, signal_format="Q1.7", **options)
     design = quantize(ntf, **options)
     assert design.words["q"].magnitude < 1
@@ -200,15 +200,15 @@ def test_a_coarse_signal_format_is_measured_and_reported():
     ("options", "cause"),
     [
         ({"output_bits": 16}, "no shorter"),
-        ({"input_bits": 65}, "input width is 65"),
-        ({"output_bits": 0}, "output width is 0"),
-        ({"structure": "fir"}, "--fir"),
+        ({"input_bits": 65}, "`input_bits` is 65"),
+        ({"output_bits": 0}, "`output_bits` is 0"),
+        ({"structure": "fir"}, "`fir=True`"),
         ({"structure": "ladder"}, "'ladder' is unknown"),
         ({"dither": "gauss"}, "'gauss' is unknown"),
-        ({"seed": -1}, "seed is -1"),
-        ({"effort": -1}, "effort is -1"),
-        ({"max_loss_db": 0}, "loss in dB is 0"),
-        ({"signal_format": "Q1.15"}, "--optimize none"),
+        ({"seed": -1}, "`seed` is -1"),
+        ({"effort": -1}, "`effort` is -1"),
+        ({"max_loss_db": 0}, "`max_loss_db` is 0"),
+        ({"signal_format": "Q1.15"}, '`optimize="none"`'),
         ({"signal_format": "1.15", "optimize": "none"}, "Qm.n"),
     ],
 )

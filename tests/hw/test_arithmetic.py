@@ -14,7 +14,7 @@ from nsf_design.fixed.adders import plan_adders
 from nsf_design.fixed.word import Rounding
 from nsf_hw import ConstantMultiplier, Quantizer, RoundTowardZero
 from nsf_hw.gateware.arithmetic.fixed import Fixed, shape_of
-from nsf_hw.gateware.arithmetic.sums import Sums
+from nsf_hw.gateware.arithmetic.sums import build_sums
 
 
 def evaluate(dut, inputs, outputs, rows):
@@ -90,7 +90,7 @@ def test_rounding_a_word_with_a_pending_carry(dropped, rounding, function):
     word = Word(-31, 31, dropped, carry=True)
     port = Signal(shape_of(word))
     m = Module()
-    result = Fixed(port, word).rounded(word.plain.on_grid(0), rounding).named(m, "result")
+    result = Fixed(port, word).rounded(word.plain.on_grid(0), rounding).named(m, "result", "")
     rows = [[raw] for raw in range(-63, 63)]
     for [raw], [out] in zip(rows, evaluate(m, [port], [result.value], rows), strict=True):
         assert decode(result.word, out) == function(decode(word, raw))
@@ -101,10 +101,10 @@ def test_rounding_a_word_with_a_pending_carry(dropped, rounding, function):
 def test_sums_equal_exact_multiplication(data):
     inputs = {name: data.draw(words()) for name in "abc"}
     rows = {row: {name: data.draw(constants()) for name in inputs} for row in "yz"}
-    sums = Sums(inputs, rows, slack=data.draw(st.integers(0, 2)), positive=["y"])
+    sums = plan_adders(inputs, rows, slack=data.draw(st.integers(0, 2)), positive=["y"])
     ports = {name: Signal(shape_of(word)) for name, word in inputs.items()}
     m = Module()
-    results = sums.build(m, ports)
+    results = build_sums(m, sums, {name: Fixed(ports[name], inputs[name]) for name in inputs})
 
     def raw(word):
         numbers = st.sampled_from([word.low, word.high]) | st.integers(word.low, word.high)

@@ -8,9 +8,38 @@ from nsf_design import Word
 from nsf_design.fixed.adders import finer_first
 from nsf_design.fixed.word import Rounding
 
+from ..notes import explain
+
 
 def shape_of(word: Word) -> Shape:
     return signed(word.width)
+
+
+def signal_name(name: str, word: Word) -> str:
+    """`name`, with ``_neg`` if the word is stored negated and ``_pc`` for a pending carry."""
+    return name + ("_neg" if word.negated else "") + ("_pc" if word.carry else "")
+
+
+def format_text(word: Word) -> str:
+    """Where the binary point is, for a comment."""
+    text = f"{word.fraction_bits} fraction bit" + ("" if word.fraction_bits == 1 else "s")
+    return f"{text} above the pending carry" if word.carry else text
+
+
+def signal_for(name: str, word: Word, text: str) -> Signal:
+    """A signal that holds `word`, under its true name and with `text` as its comment."""
+    signal = Signal(shape_of(word), name=signal_name(name, word))
+    return explain(signal, comment_for(name, word, text))
+
+
+def comment_for(name: str, word: Word, text: str) -> str:
+    held = f"holds -{name}; {name} is {text}" if word.negated else text
+    return f"{held}; {format_text(word)}"
+
+
+def needs_incrementer(source: Word, target: Word) -> bool:
+    """Whether `Fixed.encoded_as` spends an adder, to add in a pending carry."""
+    return source.carry and not target.carry and not source.low == source.high == 0
 
 
 def low_bits(value: Value, count: int) -> Value:
@@ -20,8 +49,8 @@ def low_bits(value: Value, count: int) -> Value:
     return value[:count]
 
 
-def _above(*parts: Value | int) -> Value:
-    """The last of `parts` with the others below it, as one signed number."""
+def _joined(*parts: Value | int) -> Value:
+    """`parts` as one signed number, the lowest first."""
     return Cat(*(part for part in parts if isinstance(part, int) or len(part))).as_signed()
 
 
@@ -41,10 +70,22 @@ class Fixed:
     def carry(self) -> Value:
         return self.value[0] if self.word.carry else Const(0, 1)
 
-    def named(self, m: Module, name: str) -> "Fixed":
-        signal = Signal(shape_of(self.word), name=name)
+    def named(self, m: Module, name: str, text: str) -> "Fixed":
+        """The same value in a signal of its own, with `text` as its comment."""
+        signal = signal_for(name, self.word, text)
         m.d.comb += signal.eq(self.value)
         return Fixed(signal, self.word)
+
+    def __neg__(self) -> "Fixed":
+        """The negative value. It costs nothing, as the same bits are read with the other sign."""
+        word = self.word
+        return Fixed(
+            self.value, replace(word, low=-word.high, high=-word.low, negated=not word.negated)
+        )
+
+    def shifted_left(self, places: int) -> "Fixed":
+        """The value times 2**places: the same bits, with the binary point moved."""
+        return Fixed(self.value, replace(self.word, fraction_bits=self.word.fraction_bits - places))
 
     def padded(self, fraction_bits: int) -> "Fixed":
         """The same value on a finer grid. With a pending carry c, the new bits are all c."""
@@ -53,7 +94,7 @@ class Fixed:
         if not extra:
             return self
         fill = self.carry.replicate(extra) if self.word.carry else Const(0, extra)
-        return Fixed(_above(fill, self.value), self.word.on_grid(fraction_bits))
+        return Fixed(_joined(fill, self.value), self.word.on_grid(fraction_bits))
 
     def encoded_as(self, word: Word) -> Value:
         """The bits that hold this value in `word`."""
@@ -63,34 +104,34 @@ class Fixed:
         if word.negated != self.word.negated:
             # -(n + c) = ~n + ~c, so a word with a carry is negated without an adder.
             source = Fixed(~self.value if self.word.carry else -self.value, self.word)
-        if source.word.carry and not word.carry:
+        if needs_incrementer(source.word, word):
             source = Fixed(source.number + source.carry, self.word.plain)
         value = source.padded(word.fraction_bits).value
         return value.shift_left(1) if word.carry and not source.word.carry else value
 
     def rounded(self, result: Word, rounding: Rounding) -> "Fixed":
         """On the grid of `result`: the bits that remain, and a carry if the value rounds up."""
-        dropped = self.word.fraction_bits - result.fraction_bits
-        if dropped <= 0:
+        count = self.word.fraction_bits - result.fraction_bits
+        if count <= 0:
             return self
-        low, kept = low_bits(self.number, dropped), self.number.shift_right(dropped)
+        dropped, kept = low_bits(self.number, count), self.number.shift_right(count)
         pending = [self.carry] if self.word.carry else []
 
         if rounding is Rounding.TOWARD_ZERO:
-            rest = Cat(*pending, low)
-            carry = kept[-1] & rest.any()
-            if pending:
-                carry |= rest.all()
+            # A negative value goes up unless it is exact.
+            rest = Cat(*pending, dropped)
+            goes_up = kept[-1] & rest.any()
         else:
+            # The top dropped bit is the half. At a tie, ties to even go up only from an odd value.
             assert rounding is Rounding.HALF_EVEN or not self.word.negated
-            rest = Cat(*pending, *([low[:-1]] if dropped > 1 else []))
-            tie_goes_up = kept[0] if rounding is Rounding.HALF_EVEN else None
-            carry = low[-1]
-            if tie_goes_up is not None:
-                carry &= Cat(rest, tie_goes_up).any()
-            if pending:
-                carry |= (rest if tie_goes_up is None else Cat(rest, tie_goes_up)).all()
-        return Fixed(_above(carry, kept), self.word.rounded(result))
+            below_half = [dropped[:-1]] if count > 1 else []
+            odd = [kept[0]] if rounding is Rounding.HALF_EVEN else []
+            rest = Cat(*pending, *below_half, *odd)
+            goes_up = dropped[-1] & rest.any() if odd else dropped[-1]
+        if pending:
+            # The old carry ripples through all of these bits, if they are all ones.
+            goes_up |= rest.all()
+        return Fixed(_joined(goes_up, kept), self.word.rounded(result))
 
 
 def add(left: Fixed, right: Fixed, *, subtract: bool) -> Value:
@@ -104,21 +145,16 @@ def add(left: Fixed, right: Fixed, *, subtract: bool) -> Value:
         left, left_is_fine = left.padded(right.word.fraction_bits), True
     fine, coarse = (left, right) if left_is_fine else (right, left)
     distance = fine.word.fraction_bits - coarse.word.fraction_bits
-    low = low_bits(fine.value, distance + fine.word.carry)
-    high = fine.number.shift_right(distance)
+    passing = low_bits(fine.value, distance + 1 if fine.word.carry else distance)
+    added = fine.number.shift_right(distance)
 
-    # Dropping a bit of every result also keeps Yosys from merging adders into compressor trees,
-    # which are larger than carry chains.
-    other = coarse.value if coarse.word.carry else _above(0, coarse.value)
+    # The extra position is there even without a carry. Dropping a bit of every result keeps Yosys
+    # from merging adders into compressor trees, which are larger than carry chains.
+    other = coarse.value if coarse.word.carry else _joined(0, coarse.value)
     if not subtract:
-        total = _above(int(coarse.word.carry), high) + other
+        total = _joined(1 if coarse.word.carry else 0, added) + other
     elif left_is_fine:
-        total = _above(0, high) - other
+        total = _joined(0, added) - other
     else:
-        total, low = other - _above(1, high), ~low
-    return _above(low, total.shift_right(1))
-
-
-def stored(value: Value, word: Word, shift: int) -> Fixed:
-    """The bits of a word as they are stored, moved `shift` places to the left."""
-    return Fixed(value, replace(word, fraction_bits=word.fraction_bits - shift))
+        total, passing = other - _joined(1, added), ~passing
+    return _joined(passing, total.shift_right(1))

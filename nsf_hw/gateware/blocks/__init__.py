@@ -1,1 +1,1 @@
-"""The blocks that loops are made of."""
+"""The components that cores are made of. Each module also registers the part that places it."""

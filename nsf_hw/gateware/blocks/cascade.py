@@ -5,61 +5,92 @@ Behind block i, the feedback so far is qᵢ = (H̃₁…H̃ᵢ - 1) e, and the s
 """
 
 from collections.abc import Mapping
-
-from amaranth import Module
-from amaranth.lib import wiring
-from amaranth.lib.wiring import In, Out
+from typing import Any
 
 from nsf_design import SectionCoefficients, Word
-from nsf_design.fixed.adders import Rows
-from nsf_design.fixed.csd import ONE
+from nsf_design.flow.blocks import Block, BlockKind, h_block_nodes, p_block_nodes, state_names
+from nsf_design.flow.nodes import Sum
 
-from ..arithmetic.fixed import shape_of
-from ..arithmetic.sums import Sums
-from .section import Section
+from ..network.network import Network
+from ..network.parts import BLOCK_PARTS, Part, Planner, Style
+from ..network.step import Step
+from ..network.submodule import Submodule
+from ..network.text import section_title
+from .section import block_words
 
 
-class _Block(wiring.Component):
-    """A section whose output `p` is added to some of the inputs."""
+class _AroundSection(Step):
+    """A `Section` that reads ``h_in``, and the sums around it."""
 
     def __init__(
         self,
-        section: Section,
+        kind: str,
+        coefficients: SectionCoefficients,
+        nodes: Mapping[str, Sum],
         inputs: Mapping[str, Word],
-        rows: Rows,
-        bounds: Mapping[str, Word],
+        words: Mapping[str, Word],
+        style: Style,
         encoded: bool,
     ) -> None:
-        self._section, self._inputs = section, list(inputs)
-        self._sums = Sums(
-            {**inputs, "p": section.words["p"]}, rows, bounds, positive=() if encoded else rows
+        section = Block(
+            name="section",
+            kind=BlockKind.SECTION,
+            inputs={"u": "h_in"},
+            outputs={"p": "s1"},
+            inner={name: name for name in ["u", *state_names(coefficients)]},
+            section=coefficients,
         )
-        outputs = {name: w if encoded else w.plain for name, w in self._sums.words.items()}
-        self.words = {**inputs, **outputs}
-        self._adders = section._adders + self._sums.adders
-        super().__init__(
-            {"en": In(1)}
-            | {name: In(shape_of(word)) for name, word in inputs.items()}
-            | {name: Out(shape_of(word)) for name, word in outputs.items()}
-        )
-
-    def elaborate(self, platform: object) -> Module:
-        m = Module()
-        m.submodules.section = self._section
-        m.d.comb += self._section.en.eq(self.en)
-        values = {name: getattr(self, name) for name in self._inputs} | {"p": self._section.p}
-        for name, total in self._sums.build(m, values).items():
-            m.d.comb += getattr(self, name).eq(total.encoded_as(self.words[name]))
-        return m
+        outputs = {name: name for name in ("q_out", "h_out") if name in nodes}
+        network = Network(nodes, words, inputs, outputs, style, blocks=[section])
+        title = section_title(kind, coefficients)
+        ports = {name: name for name in inputs}
+        super().__init__(network, ports, outputs, encoded=encoded, title=title)
 
 
-class PBlock(_Block):
-    """``p = P·h_in``, ``q_out = q_in + p`` and ``h_out = h_in + p``.
+class PBlock(_AroundSection):
+    """The paper's P-block: ``p = P·h_in``, ``q_out = q_in + p`` and ``h_out = h_in + p``.
 
-    The first block of a cascade takes the error as ``h_in``, and has no ``q_in``: leave `q_word`
-    out. The `last` one has no ``h_out``. ``q_out`` never depends on ``h_in`` within a cycle, so
-    the loop can be closed around it. `words` may hold proven ranges for ``q_out`` and ``h_out``.
-    Other parameters, ``en`` and ``self.words`` are as for :class:`Section`.
+    ``q_out`` never depends on ``h_in`` within a clock, so the loop can be closed around it. The
+    first block of a cascade takes the error as ``h_in``.
+
+    Parameters
+    ----------
+    coefficients
+        The constants of the section P.
+    h_word
+        The format of ``h_in``.
+    words
+        As for :class:`Section`. It may also hold proven ranges for ``q_out`` and ``h_out``.
+    q_word
+        The format of ``q_in``. Leave it out for the first block, which has no ``q_in``.
+    last
+        Leave out ``h_out``, which the last block does not need.
+    optimize, encoded, external_state
+        As for :class:`Section`.
+
+    Attributes
+    ----------
+    h_in, q_in : In
+        The shaped error and the feedback, from the block before.
+    h_out, q_out : Out
+        The same, for the next block.
+    en, state, next_state, words, adders
+        As for :class:`Section`.
+
+    Raises
+    ------
+    NSFError
+        If `words` lacks a word, or `optimize` is unknown.
+
+    Examples
+    --------
+    >>> from nsf_design import CSD, SectionCoefficients, Word, section_words
+    >>> from nsf_hw import PBlock
+    >>> coefficients = SectionCoefficients.rotation(CSD(0.5), CSD(0.75), CSD(-1), CSD(0.25))
+    >>> e = Word.signed(8, fraction_bits=8)
+    >>> block = PBlock(coefficients, e, section_words(coefficients, e, fraction_bits=8))
+    >>> list(block.words)
+    ['h_in', 'q_out', 'h_out']
     """
 
     def __init__(
@@ -72,28 +103,57 @@ class PBlock(_Block):
         last: bool = False,
         optimize: str = "area",
         encoded: bool = False,
+        external_state: bool = False,
     ) -> None:
-        section = Section(coefficients, h_word, words, optimize=optimize, encoded=True)
-        inputs, rows = {"h_in": h_word}, {"q_out": {"p": ONE}}
-        if q_word:
-            inputs["q_in"], rows["q_out"]["q_in"] = q_word, ONE
-        if not last:
-            rows["h_out"] = {"h_in": ONE, "p": ONE}
-        super().__init__(section, inputs, rows, words, encoded)
-
-    def elaborate(self, platform: object) -> Module:
-        m = super().elaborate(platform)
-        m.d.comb += self._section.u.eq(self.h_in)
-        return m
+        nodes = p_block_nodes(coefficients, first=q_word is None, last=last)
+        inputs = {"h_in": h_word, "q_in": q_word} if q_word else {"h_in": h_word}
+        style = Style(optimize=optimize, external_state=external_state)
+        super().__init__("P-block", coefficients, nodes, inputs, words, style, encoded)
 
 
-class HBlock(_Block):
-    """``q_out = q_in + P·(e + q_in)``.
+class HBlock(_AroundSection):
+    """The paper's H-block: ``q_out = q_in + P·(e + q_in)``.
 
     This is (1 + P)(e + q_in) - e with e cancelled, so ``q_out`` never depends on ``e`` within a
-    cycle. It follows a P-block or another H-block. `words` may hold proven ranges for ``q_out``
-    and for ``h_in``, which is ``e + q_in``. Other parameters, ``en`` and ``self.words`` are as for
-    :class:`Section`.
+    clock. It follows a P-block or another H-block.
+
+    Parameters
+    ----------
+    coefficients
+        The constants of the section P.
+    e_word
+        The format of ``e``.
+    words
+        As for :class:`Section`, whose input is ``e + q_in`` here. It may also hold proven ranges
+        for that sum, as ``h_in``, and for ``q_out``.
+    q_word
+        The format of ``q_in``.
+    optimize, encoded, external_state
+        As for :class:`Section`.
+
+    Attributes
+    ----------
+    e, q_in : In
+        The quantizer's error, and the feedback from the block before.
+    q_out : Out
+        The feedback, for the next block.
+    en, state, next_state, words, adders
+        As for :class:`Section`.
+
+    Raises
+    ------
+    NSFError
+        If `words` lacks a word, or `optimize` is unknown.
+
+    Examples
+    --------
+    >>> from nsf_design import CSD, SectionCoefficients, Word, section_words
+    >>> from nsf_hw import HBlock
+    >>> coefficients = SectionCoefficients.rotation(CSD(0.5), CSD(0.75), CSD(-1), CSD(0.25))
+    >>> e, q = Word.signed(8, fraction_bits=8), Word.signed(10, fraction_bits=8)
+    >>> words = section_words(coefficients, e + q, fraction_bits=8)
+    >>> list(HBlock(coefficients, e, words, q_word=q).words)
+    ['e', 'q_in', 'q_out']
     """
 
     def __init__(
@@ -105,21 +165,30 @@ class HBlock(_Block):
         q_word: Word,
         optimize: str = "area",
         encoded: bool = False,
+        external_state: bool = False,
     ) -> None:
-        inputs = {"e": e_word, "q_in": q_word}
-        self._shaped = Sums(inputs, {"h_in": {"e": ONE, "q_in": ONE}}, words)
-        section = Section(
-            coefficients,
-            self._shaped.words["h_in"],
-            words,
-            optimize=optimize,
-            encoded=True,
-        )
-        super().__init__(section, inputs, {"q_out": {"q_in": ONE, "p": ONE}}, words, encoded)
-        self._adders += self._shaped.adders
+        nodes, inputs = h_block_nodes(coefficients), {"e": e_word, "q_in": q_word}
+        style = Style(optimize=optimize, external_state=external_state)
+        super().__init__("H-block", coefficients, nodes, inputs, words, style, encoded)
 
-    def elaborate(self, platform: object) -> Module:
-        m = super().elaborate(platform)
-        shaped = self._shaped.build(m, {"e": self.e, "q_in": self.q_in}, "h_")["h_in"]
-        m.d.comb += self._section.u.eq(shaped.value)
-        return m
+
+def _place_block(block: Block, planner: Planner) -> Part:
+    assert block.section
+    formats = {port: planner.format_of(name) for port, name in block.inputs.items()}
+    options: dict[str, Any] = {
+        "q_word": formats.get("q_in"),
+        "optimize": planner.style.optimize,
+        "encoded": True,
+        "external_state": planner.style.external_state,
+    }
+    words = block_words(block, planner)
+    component: Step
+    if block.kind is BlockKind.H_BLOCK:
+        component = HBlock(block.section, formats["e"], words, **options)
+    else:
+        last = "h_out" not in block.outputs
+        component = PBlock(block.section, formats["h_in"], words, last=last, **options)
+    return Submodule(block, component, planner)
+
+
+BLOCK_PARTS[BlockKind.P_BLOCK] = BLOCK_PARTS[BlockKind.H_BLOCK] = _place_block

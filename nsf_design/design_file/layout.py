@@ -1,0 +1,167 @@
+"""What a design file holds, to and from JSON."""
+
+import json
+import re
+from dataclasses import asdict, fields
+from typing import Any, NamedTuple
+
+from ..checks import json_object
+from ..design import MAX_FRACTION_BITS, MAX_INPUT_BITS, Design, check_widths
+from ..errors import NSFError
+from ..fixed.csd import CSD
+from ..fixed.section import SectionCoefficients
+from ..ntf import NTF
+from ..output import MARK
+from ..request import Request
+from ..spec import Spec
+from ..spec.spec import MAX_FIR_ORDER
+from .derived import DERIVED, check_derived, derived_entries, digest
+from .migration import FORMAT_VERSION, migrated
+
+#: The fields of a `Design` that are stored as they are, with their types. Every file has these.
+_SETTINGS: dict[str, Any] = {
+    "name": str,
+    "structure": str,
+    "optimize": str,
+    "interface": str,
+    "offset_binary": bool,
+    "dither": str,
+    "seed": int,
+    "ties_to_even": bool,
+    "signal_format": str | None,
+    "fraction_bits": dict,
+}
+#: A file may lack these. Each then has the default of `Design`, which is how nsf behaved before
+#: the field was added.
+_OPTIONAL_SETTINGS: dict[str, Any] = {"wrap": bool, "aresetn": bool, "tlast": bool}
+
+
+class Contents(NamedTuple):
+    """What a file holds, and what it remembers for ``nsf build``."""
+
+    value: NTF | Design
+    input_bits: int | None = None
+    output_bits: int | None = None
+    request: Request | None = None
+
+
+def dumps(
+    value: NTF | Design,
+    input_bits: int | None = None,
+    output_bits: int | None = None,
+    request: Request | None = None,
+) -> str:
+    """The text of a design file. A `Design` brings its own widths and request."""
+    if not isinstance(value, NTF | Design):
+        raise NSFError(f"{value!r:.60} is neither an NTF nor a design, so it cannot be saved")
+    _check_remembered(input_bits, output_bits)
+    ntf = value if isinstance(value, NTF) else value.ntf
+    if isinstance(value, Design):
+        input_bits, output_bits, request = value.input_bits, value.output_bits, value.request
+    data: dict[str, Any] = {
+        "comment": MARK,
+        "format_version": FORMAT_VERSION,
+        "specification": ntf.spec and ntf.spec.to_json(),
+        "input_bits": input_bits,
+        "output_bits": output_bits,
+        "request": request and asdict(request),
+        "ntf": ntf.to_json(),
+    }
+    if isinstance(value, Design):
+        data["quantized"] = _quantized_entries(value)
+        data["sha256"] = digest(data)
+    return _with_rows_on_one_line(json.dumps(data, indent=2)) + "\n"
+
+
+def from_json(stored: Any) -> Contents:
+    """Check the parsed JSON of a file of any released format, and make its values."""
+    data = json_object(
+        "the file",
+        migrated(stored),
+        ["format_version", "specification", "ntf"],
+        ["comment", "input_bits", "output_bits", "request", "quantized", "sha256"],
+    )
+    spec = None if data["specification"] is None else Spec.from_json(data["specification"])
+    ntf = NTF.from_json(data["ntf"], spec=spec)
+    input_bits, output_bits = data.get("input_bits"), data.get("output_bits")
+    _check_remembered(input_bits, output_bits)
+    contents = Contents(ntf, input_bits, output_bits, _request(data.get("request")))
+    if "quantized" not in data:
+        return contents
+    design = _design(data["quantized"], contents)
+    check_derived(data["quantized"], design, is_edited=data.get("sha256") != digest(stored))
+    return contents._replace(value=design)
+
+
+def _quantized_entries(design: Design) -> dict[str, Any]:
+    return {
+        **{key: getattr(design, key) for key in _SETTINGS | _OPTIONAL_SETTINGS},
+        "fraction_bits": dict(design.fraction_bits),
+        "gain": str(design.gain),
+        "taps": [str(tap) for tap in design.taps],
+        "sections": [
+            {"a": [[str(c) for c in row] for row in section.a], "b": [str(c) for c in section.b]}
+            for section in design.sections
+        ],
+        **derived_entries(design),
+    }
+
+
+def _with_rows_on_one_line(text: str) -> str:
+    """Join the lines of each innermost list. A JSON string holds no line break, so none is hit."""
+    return re.sub(r"\[\n[^\[\]{}]*\n *\]", lambda match: re.sub(r"\n *", " ", match[0]), text)
+
+
+def _check_remembered(input_bits: Any, output_bits: Any) -> None:
+    """Check the widths that are given. One that is not stands in no other's way."""
+    check_widths(
+        MAX_INPUT_BITS if input_bits is None else input_bits,
+        1 if output_bits is None else output_bits,
+    )
+
+
+def _request(data: Any) -> Request | None:
+    if data is None:
+        return None
+    return Request(**json_object("'request'", data, [], [field.name for field in fields(Request)]))
+
+
+def _design(data: Any, remembered: Contents) -> Design:
+    required = [*_SETTINGS, "gain", "taps", "sections"]
+    data = json_object("'quantized'", data, required, [*_OPTIONAL_SETTINGS, *DERIVED])
+    settings = {}
+    for key, kind in (_SETTINGS | _OPTIONAL_SETTINGS).items():
+        if key in data:
+            if not isinstance(data[key], kind):
+                raise NSFError(f"quantized.{key} cannot be {data[key]!r:.60}; the file is damaged")
+            settings[key] = data[key]
+    settings |= {"input_bits": remembered.input_bits, "output_bits": remembered.output_bits}
+    assert isinstance(remembered.value, NTF)
+    return Design(
+        ntf=remembered.value,
+        request=remembered.request,
+        gain=_constant(data["gain"]),
+        taps=tuple(map(_constant, _list("taps", data["taps"]))),
+        sections=tuple(map(_section, _list("sections", data["sections"]))),
+        **settings,
+    )
+
+
+def _list(name: str, data: Any) -> list[Any]:
+    if not isinstance(data, list) or len(data) > MAX_FIR_ORDER:
+        raise NSFError(
+            f"{name} must be a list of at most {MAX_FIR_ORDER} entries, not {data!r:.60}"
+        )
+    return data
+
+
+def _constant(text: Any) -> CSD:
+    if isinstance(text, str) and len(text) > MAX_FRACTION_BITS:
+        raise NSFError(f"the constant {text:.20}… has more than {MAX_FRACTION_BITS} digits")
+    return CSD.parse(text)
+
+
+def _section(data: Any) -> SectionCoefficients:
+    data = json_object("a section", data, ["a", "b"])
+    a = [[_constant(text) for text in _list("a row of a", row)] for row in _list("a", data["a"])]
+    return SectionCoefficients(a, [_constant(text) for text in _list("b", data["b"])])

@@ -1,0 +1,91 @@
+"""A core's flow, written out as straight-line integer code.
+
+Each node writes its own lines. The same source runs as machine code, or on Python's unbounded
+integers for short runs and for very wide words.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .flow.datapath import Datapath
+from .flow.graph import in_order, upstream
+
+#: Leaves a bit to spare in a 64-bit integer.
+_INT64_LIMIT = 1 << 62
+
+
+class Run(NamedTuple):
+    """Each entry has a value for each sample; `probes` has such a row for each probed word."""
+
+    codes: Any
+    clipped: Any
+    probes: Any
+
+
+class Kernel:
+    """Runs samples through a core. `probes` names words whose integers are to be recorded.
+
+    `source` defines ``run(samples, state, codes, clipped, probes)``, which fills its last three
+    arguments and updates `state`.
+    """
+
+    def __init__(self, datapath: Datapath, probes: Sequence[str] = ()) -> None:
+        flow, grids, words = datapath.flow, datapath.grids, datapath.words
+        needed = upstream(flow.nodes, [flow.output, flow.clipped, *probes])
+        nodes = {name: node for name, node in flow.nodes.items() if name in needed}
+        registers = [name for name, node in nodes.items() if node.register]
+        self._probe_count = len(probes)
+        self._state = {
+            variable: value
+            for name, node in nodes.items()
+            for variable, value in node.initial_state(name).items()
+        }
+
+        body = [line for n in in_order(nodes) + registers for line in nodes[n].code(n, grids)]
+        body += [f"codes[n] = {flow.output}", f"clipped[n] = {flow.clipped} != 0"]
+        body += [f"probes[{k}][n] = {name}" for k, name in enumerate(probes)]
+        body += [f"{name} = {name}_next" for name in registers]
+        lines = [
+            "def run(samples, state, codes, clipped, probes):",
+            *(f"    {variable} = state[{k}]" for k, variable in enumerate(self._state)),
+            "    for n in range(len(samples)):",
+            *(f"        {line}" for line in body),
+            *(f"    state[{k}] = {variable}" for k, variable in enumerate(self._state)),
+        ]
+        self.source = "\n".join(lines)
+        largest = max(node.largest_integer(name, words) for name, node in nodes.items())
+        #: Whether machine integers hold every value. It follows from the proven ranges.
+        self.fits_int64 = largest < _INT64_LIMIT
+
+    def first_state(self) -> list[int]:
+        """The state after a reset."""
+        return list(self._state.values())
+
+    def run(self, samples: Sequence[int], state: list[int]) -> Run:
+        """Run on unbounded integers, and return lists. `state` is updated in place."""
+        count = len(samples)
+        result = Run([0] * count, [False] * count, [[0] * count for _ in range(self._probe_count)])
+        self._interpreted(samples, state, *result)
+        return result
+
+    def run_compiled(self, samples: NDArray[np.int64], state: list[int]) -> Run:
+        """The same as `run` on arrays, as machine code. It needs `fits_int64`."""
+        from .machine_code import compiled  # It loads LLVM, which short runs do without.
+
+        count = len(samples)
+        probes = np.empty((self._probe_count, count), np.int64)
+        result = Run(np.empty(count, np.int64), np.empty(count, np.bool_), probes)
+        integers = np.array(state, np.int64)
+        compiled(self.source)(samples, integers, *result)
+        state[:] = integers.tolist()
+        return result
+
+    @cached_property
+    def _interpreted(self) -> Callable[..., None]:
+        namespace: dict[str, Any] = {}
+        exec(self.source, namespace)  # It holds integers and names of our own, and no user's text.
+        return namespace["run"]

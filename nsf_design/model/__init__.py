@@ -1,1 +1,0 @@
-"""The bit-true model: what the hardware computes, by integer multiplication."""

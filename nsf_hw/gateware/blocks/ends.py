@@ -1,0 +1,101 @@
+# amaranth: UnusedElaboratable=no
+"""The small parts at both ends of a core: scaling and splitting the input, limiting the output."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import Any
+
+from amaranth import Cat, Module, Mux, Value
+
+from nsf_design import Word
+from nsf_design.flow.blocks import Block, BlockKind
+from nsf_design.flow.inputs import FractionPart, WholePart
+from nsf_design.flow.nodes import Sum
+from nsf_design.flow.outputs import Clamp, OutputCode, Outside, Wrap
+
+from ..arithmetic.components import ConstantMultiplier
+from ..arithmetic.fixed import Fixed, low_bits, shape_of
+from ..network.parts import BLOCK_PARTS, NODE_PARTS, Part, Planner
+from ..network.state import Keeper
+
+#: Gives the bits of a node's word, from the node and the plain words that it reads.
+_Logic = Callable[[Any, Mapping[str, Fixed], Word], Value]
+
+
+class _LogicPart(Part):
+    """One node that has no adder and no state."""
+
+    def __init__(self, logic: _Logic, names: Sequence[str], planner: Planner) -> None:
+        [self._name] = names
+        self._logic, self._node = logic, planner.nodes[self._name]
+        self.reads = self._node.sources
+        self.formats = self.results = {self._name: planner.bounds[self._name]}
+
+    def build(self, m: Module, words: Mapping[str, Fixed], keeper: Keeper) -> dict[str, Fixed]:
+        word = self.formats[self._name]
+        return {self._name: Fixed(self._logic(self._node, words, word), word)}
+
+
+def _whole_part(node: WholePart, words: Mapping[str, Fixed], word: Word) -> Value:
+    source = words[node.source]
+    whole = source.value.shift_right(source.word.fraction_bits + node.whole_bits)
+    return whole.shift_left(node.whole_bits)
+
+
+def _fraction_part(node: FractionPart, words: Mapping[str, Fixed], word: Word) -> Value:
+    source = words[node.source]
+    fraction = low_bits(source.value, source.word.fraction_bits + node.whole_bits)
+    return fraction.shift_left(word.fraction_bits - source.word.fraction_bits)
+
+
+def _outside(node: Outside, words: Mapping[str, Fixed], word: Word) -> Value:
+    """A value fits if the output's sign bit and all bits above it are equal."""
+    total = words[node.source].value
+    top = low_bits(total, max(len(total), node.bits + 1))[node.bits - 1 :]
+    return top.any() & ~top.all()
+
+
+def _clamp(node: Clamp, words: Mapping[str, Fixed], word: Word) -> Value:
+    total = words[node.source].value
+    negative = total[-1]
+    if node.bits == 1:
+        return _code(node, [], negative)
+    extreme = (~negative).replicate(node.bits - 1)
+    is_outside = words[node.flag].value[0]
+    return _code(node, [Mux(is_outside, extreme, low_bits(total, node.bits - 1))], negative)
+
+
+def _wrap(node: Wrap, words: Mapping[str, Fixed], word: Word) -> Value:
+    bits = low_bits(words[node.source].value, node.bits)
+    return _code(node, [bits[:-1]] if node.bits > 1 else [], bits[-1])
+
+
+def _code(node: OutputCode, lower: list[Value], sign: Value) -> Value:
+    """Offset binary is two's complement with the sign bit inverted."""
+    return Cat(*lower, ~sign) if node.offset_binary else Cat(*lower, sign).as_signed()
+
+
+class _ScalerPart(Part):
+    """A `ConstantMultiplier`, which counts in integers and knows no binary point."""
+
+    def __init__(self, block: Block, planner: Planner) -> None:
+        self._block, name = block, block.outputs["o"]
+        node = planner.nodes[name]
+        assert isinstance(node, Sum)
+        [(source, constant)] = node.terms.items()
+        self._multiplier = ConstantMultiplier(constant, shape_of(planner.format_of(source)))
+        self.reads, self.adders = [source], self._multiplier.adders
+        self.formats = self.results = {name: planner.bounds[name]}
+
+    def build(self, m: Module, words: Mapping[str, Fixed], keeper: Keeper) -> dict[str, Fixed]:
+        m.submodules[self._block.name] = self._multiplier
+        m.d.comb += self._multiplier.i.eq(words[self.reads[0]].value)
+        return {name: Fixed(self._multiplier.o, word) for name, word in self.formats.items()}
+
+
+NODE_PARTS[WholePart] = partial(_LogicPart, _whole_part)
+NODE_PARTS[FractionPart] = partial(_LogicPart, _fraction_part)
+NODE_PARTS[Outside] = partial(_LogicPart, _outside)
+NODE_PARTS[Clamp] = partial(_LogicPart, _clamp)
+NODE_PARTS[Wrap] = partial(_LogicPart, _wrap)
+BLOCK_PARTS[BlockKind.MULTIPLIER] = _ScalerPart

@@ -1,0 +1,48 @@
+"""Where the state of a step is kept."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+from amaranth import Module, Signal, Value
+from amaranth.lib import data
+
+
+class Keeper(ABC):
+    """Carries each register's value from one sample to the next."""
+
+    @abstractmethod
+    def keep(self, m: Module, register: Signal, next_value: Value) -> None:
+        """Drive `register` with the `next_value` of the sample before."""
+
+    @abstractmethod
+    def attach(self, m: Module, name: str, step: Any) -> None:
+        """Do the same for a submodule that has state."""
+
+
+class Registers(Keeper):
+    """Flip-flops, which take their next value in a clock in which `enable` is high."""
+
+    def __init__(self, enable: Value) -> None:
+        self._enable = enable
+
+    def keep(self, m: Module, register: Signal, next_value: Value) -> None:
+        with m.If(self._enable):
+            m.d.sync += register.eq(next_value)
+
+    def attach(self, m: Module, name: str, step: Any) -> None:
+        m.d.comb += step.en.eq(self._enable)
+
+
+class Ports(Keeper):
+    """No storage at all: the state comes in at one port, and the next state leaves by another."""
+
+    def __init__(self, state: data.View, next_state: data.View) -> None:
+        self._state, self._next_state = state, next_state
+
+    def keep(self, m: Module, register: Signal, next_value: Value) -> None:
+        m.d.comb += register.eq(self._state[register.name])
+        m.d.comb += self._next_state[register.name].eq(next_value)
+
+    def attach(self, m: Module, name: str, step: Any) -> None:
+        m.d.comb += step.state.eq(self._state[name])
+        m.d.comb += self._next_state[name].eq(step.next_state)
