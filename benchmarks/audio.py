@@ -4,9 +4,12 @@
 
 Both requantize the same 24-bit stereo file at 44.1 kHz to 16 bits. Noise is measured from the
 files with SciPy, in dB over unshaped noise with TPDF dither. It needs SoX and a Unix.
+The cache of designs, and Python's own of bytecode, are kept in a temporary folder.
 """
 
+import os
 import resource
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -55,7 +58,9 @@ def cpu_seconds(*command):
 
 
 def main(folder):
-    theirs, ours = folder / "sox.wav", folder / "nsf.wav"
+    theirs, ours, cache = folder / "sox.wav", folder / "nsf.wav", folder / "cache"
+    os.environ.update(NSF_CACHE_DIR=str(cache), PYTHONPYCACHEPREFIX=str(folder / "bytecode"))
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # An installed package has its bytecode.
 
     def sox(source, name):
         return cpu_seconds("sox", source, "-b", "16", theirs, "dither", "-f", name)
@@ -73,11 +78,17 @@ def main(folder):
         own_total, own_weighted = noise_db(source, ours)
         print(f"{name:<22}{total:11.2f}{own_total:7.2f}{weighted:15.2f}{own_weighted:8.2f}")
 
-    print("CPU seconds of the whole command, best of three")
+    def first_run(source):
+        shutil.rmtree(cache)
+        return nsf(source)
+
+    print("\nCPU seconds of the whole command, best of three")
+    print(f"{'minutes':<8}{'SoX':>6}{'nsf, first run':>16}{'later runs':>12}{'later / SoX':>13}")
     for minutes in (1, 20):
         source = write_tones(folder / "in.wav", 60 * minutes)
-        peer, own = np.min([(sox(source, "f-weighted"), nsf(source)) for _ in range(3)], axis=0)
-        print(f"{minutes:2} min: SoX {peer:.2f}, nsf {own:.2f}, {own / peer:.1f} times as long")
+        rounds = [(sox(source, "f-weighted"), first_run(source), nsf(source)) for _ in range(3)]
+        peer, first, later = np.min(rounds, axis=0)
+        print(f"{minutes:<8}{peer:6.2f}{first:16.2f}{later:12.2f}{later / peer:13.2f}")
 
 
 if __name__ == "__main__":

@@ -1,5 +1,8 @@
 """The numbers of a noise shaper: specification → NTF → quantized design → bit-true model."""
 
+from importlib import import_module
+from typing import TYPE_CHECKING
+
 from .audio import ShapedAudio, shape_audio
 from .design import Design
 from .design_file import load, save
@@ -8,7 +11,6 @@ from .fixed.csd import CSD
 from .fixed.section import SectionCoefficients
 from .fixed.word import Word
 from .flow.section_words import section_words
-from .measurement import Measurement, measure
 from .model import Model, Output
 from .ntf import (
     CATALOG,
@@ -19,11 +21,35 @@ from .ntf import (
     design_deepest,
     design_ntf,
 )
-from .plots import plot_response, plot_roots
 from .proof.guarantees import Guarantees
-from .quantization import quantize
-from .readers import read_ntf, read_weighting
 from .spec import PRESETS, Band, Preset, Spec, Weighting
+
+#: These names are imported on first use: their packages, with SciPy, take half a second to load.
+_PACKAGE_OF = {
+    "Measurement": "measurement",
+    "measure": "measurement",
+    "plot_response": "plots",
+    "plot_roots": "plots",
+    "quantize": "quantization",
+    "read_ntf": "readers",
+    "read_weighting": "readers",
+}
+
+if TYPE_CHECKING:
+    from .measurement import Measurement, measure
+    from .plots import plot_response, plot_roots
+    from .quantization import quantize
+    from .readers import read_ntf, read_weighting
+else:
+
+    def __getattr__(name):
+        if name not in _PACKAGE_OF:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(import_module(f".{_PACKAGE_OF[name]}", __name__), name)
+
+    def __dir__():
+        return sorted({*globals(), *_PACKAGE_OF})
+
 
 __all__ = [
     "CATALOG",

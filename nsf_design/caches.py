@@ -15,7 +15,7 @@ def cache_variables() -> dict[str, str]:
     The result is empty if the usual folder serves. Folders that the user has chosen for YoWASP or
     Matplotlib are kept.
     """
-    if sys.platform == "win32" or _can_write(_usual_folder()):
+    if sys.platform == "win32" or _can_write(usual_folder()):
         return {}
     folder = _private_folder()
     variables = {"XDG_CACHE_HOME": str(folder)}
@@ -25,7 +25,8 @@ def cache_variables() -> dict[str, str]:
     return variables
 
 
-def _usual_folder() -> Path:
+def usual_folder() -> Path:
+    """Where this user's caches belong. Without a home folder, the path is not absolute."""
     if chosen := os.environ.get("XDG_CACHE_HOME"):
         return Path(chosen)
     # Path.home() would raise for a user without a home folder, as in many containers.
@@ -51,7 +52,7 @@ def _private_folder() -> Path:
     is_shared = status.st_mode & (stat.S_IWGRP | stat.S_IWOTH)
     if not stat.S_ISDIR(status.st_mode) or status.st_uid != os.getuid() or is_shared:
         raise NSFError(
-            f"{_usual_folder()} cannot be written, and {folder} is not yours alone; "
+            f"{usual_folder()} cannot be written, and {folder} is not yours alone; "
             "set XDG_CACHE_HOME to a folder that you can write"
         )
     return folder

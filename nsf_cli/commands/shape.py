@@ -17,11 +17,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--design",
         type=Path,
         metavar="design.json",
-        help="a design file or a build (default: F-weighted for the file's rate, with TPDF dither)",
+        help="a design file or a build (default: F-weighted for the file's rate)",
     )
     add(
         "--max-gain",
         type=float,
+        dest="max_gain_db",
         metavar="DB",
         help="the default design's total noise gain (default: 18, and less below 10 bits)",
     )
@@ -33,22 +34,30 @@ def run(args: argparse.Namespace) -> Result:
     from nsf_design import analyze, shape_audio
     from nsf_design.design_file import read
 
-    design, _, remembered_bits, _ = read(args.design) if args.design else (None,) * 4
+    design, output_bits = None, args.output_bits
+    if args.design is not None:
+        contents = read(args.design)
+        design = contents.value
+        if output_bits is None:
+            output_bits = contents.output_bits
     result = shape_audio(
         args.source,
         args.destination,
-        output_bits=remembered_bits if args.output_bits is None else args.output_bits,
+        output_bits=output_bits,
         design=design,
-        max_gain_db=args.max_gain,
+        max_gain_db=args.max_gain_db,
         dither=args.dither,
         force=args.force,
     )
     data = {
         "file": args.destination,
-        **{
-            key: getattr(result, key) for key in ("frames", "channels", "sample_rate_hz", "clipped")
-        },
-        **{key: getattr(result.design, key) for key in ("input_bits", "output_bits", "dither")},
+        "frames": result.frames,
+        "channels": result.channels,
+        "sample_rate_hz": result.sample_rate_hz,
+        "clipped": result.clipped,
+        "input_bits": result.design.input_bits,
+        "output_bits": result.design.output_bits,
+        "dither": result.design.dither,
         "theory": analyze(result.design.quantized).to_json(),
     }
     return Result(data, f"{result}\nwrote {args.destination}")

@@ -1,50 +1,64 @@
 """Requantizing an audio file."""
 
-import logging
 from dataclasses import dataclass, replace
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from ..checks import number
+from ..checks import check_choice, number
 from ..design import Design, check_widths
 from ..errors import NSFError
-from ..measurement.measure import Progress
+from ..fixed.dither import KINDS
 from ..model import Model
-from ..ntf import NTF, analyze, design_ntf
+from ..ntf import NTF, analyze
 from ..output import StrPath, check_replaceable
-from ..quantization import quantize
-from ..spec import Spec
-from .files import WORD_BITS, Reader, check_writable, reading, writing
+from ..progress import Progress
+from .files import WORD_BITS, Reader, Write, check_writable, reading, writing
+from .recipe import Recipe, default_gain_db
 
-#: Over all channels.
+#: Over all channels. A block this long stays in the processor's cache.
 _BLOCK_SAMPLES = 1 << 16
-#: An FIR filter this long is designed at once, and comes close to the bound.
-_TAPS = 24
-#: The default noise gain. A short output has less room for noise, so it gets less.
-_MOST_GAIN_DB, _LEAST_GAIN_DB, _GAIN_DB_PER_BIT, _BITS_WITHOUT_GAIN = 18.0, 1.0, 3.0, 4
-#: No hardware is built from this design, so its constants may be long.
-_LOSS_DB = 0.03
 _GAIN_RANGE_DB = (0.5, 40)
 
 
 @dataclass(frozen=True, kw_only=True)
 class ShapedAudio:
-    """What :func:`shape_audio` did. Channel k, from 0, had the dither of ``design.seed + k``."""
+    """What `shape_audio` did. It prints as a table.
+
+    Attributes
+    ----------
+    design : Design
+        The shaper. Channel k, from 0, had the dither of ``design.seed + k``.
+    frames : int
+        The number of samples in each channel.
+    channels : int
+        The number of channels.
+    sample_rate_hz : int
+        The rate of both files.
+    clipped : int
+        The number of output samples that were clamped, over all channels.
+
+    Examples
+    --------
+    >>> import soundfile
+    >>> from nsf_design import CATALOG, shape_audio
+    >>> soundfile.write("quiet.wav", [0.0] * 100, 44_100, "PCM_24")
+    >>> ntf = CATALOG["wannamaker-3"].ntf
+    >>> shape_audio("quiet.wav", "short.wav", output_bits=16, design=ntf).design.dither
+    'tpdf'
+    """
 
     design: Design
     frames: int
     channels: int
     sample_rate_hz: int
-    #: Output samples that were clamped, over all channels.
     clipped: int
 
     def __str__(self) -> str:
         design, analysis = self.design, analyze(self.design.quantized)
+        channels = "1 channel" if self.channels == 1 else f"{self.channels} channels"
         rows = {
-            "audio": f"{self.frames:,} frames of {self.channels} channel"
-            f"{'s' * (self.channels > 1)} at {self.sample_rate_hz} Hz",
+            "audio": f"{self.frames:,} frames of {channels} at {self.sample_rate_hz} Hz",
             "shaper": f"order {design.ntf.order}, {design.input_bits} to {design.output_bits} "
             f"bits, dither: {design.dither}",
         }
@@ -69,55 +83,105 @@ def shape_audio(
     dither: str | None = None,
     force: bool = False,
 ) -> ShapedAudio:
-    """Requantize an audio file into a WAV or FLAC file with the bit-true model, in flat memory.
+    """Requantize an audio file with the bit-true model, in flat memory.
 
-    A quantized `design` is used as it is. An NTF gets TPDF dither, and so does the default: an
-    F-weighted NTF for the file's rate, whose total noise gain `max_gain_db` limits.
-    `force` replaces a file that nsf did not write, but never the source.
+    Tags, pictures, the BWF time reference and the channel layout are kept. A design that is made
+    here is cached on disk for the next call.
+
+    Parameters
+    ----------
+    source : str or path
+        A WAV or FLAC file, or any other that libsndfile reads.
+    destination : str or path
+        The file to write, whose name ends in ``.wav`` or ``.flac``.
+    output_bits : int, optional
+        The width to keep. It is needed unless `design` is quantized.
+    design : Design or NTF, optional
+        A design runs as it is, and an NTF is quantized for the file's width. The default is an
+        F-weighted filter for the file's rate.
+    max_gain_db : float, optional
+        The default design's total noise gain, from 0.5 to 40. Left out, it is 18 dB, and 3 dB less
+        for each output bit below 10.
+    dither : {"none", "rpdf", "tpdf"}, optional
+        By default that of a quantized `design`, and otherwise ``"tpdf"``.
+    force : bool
+        Replace a file that nsf did not write. The source is never replaced.
+
+    Returns
+    -------
+    ShapedAudio
+
+    Raises
+    ------
+    NSFError
+        If the source cannot be read, the destination's format cannot hold the result, or an
+        argument contradicts a quantized `design`.
+
+    Warns
+    -----
+    NSFWarning
+        If metadata is lost, the design does not suit the file's rate or width, or the source is
+        beyond full scale or seems cut off.
+
+    Examples
+    --------
+    >>> import numpy as np, soundfile
+    >>> from nsf_design import shape_audio
+    >>> soundfile.write("tone.wav", 0.5 * np.sin(np.arange(4800) / 10), 48_000, "PCM_24")
+    >>> result = shape_audio("tone.wav", "tone16.flac", output_bits=16)
+    >>> result.frames, result.clipped
+    (4800, 0)
     """
     source, destination = Path(source), Path(destination)
-    bits = _output_bits(design, output_bits)
-    if design is not None and max_gain_db is not None:
-        raise NSFError("`max_gain_db` is for the default design; leave one of the two out")
-    if isinstance(design, Design) and dither not in (None, design.dither):
-        raise NSFError(
-            f"the design's dither is {design.dither}, not {dither}; leave out `dither`, "
-            "or build the design again with that dither"
-        )
+    bits = _checked_output_bits(design, output_bits)
+    _check_options(design, max_gain_db, dither)
     with reading(source) as reader:
         if destination.exists() and destination.samefile(source):
             raise NSFError(f"{destination} is the input itself; choose another name for the output")
         check_writable(destination, bits, reader)
         check_replaceable(destination, force=force)
         if not isinstance(design, Design):
-            design = _design_for(reader, design, bits, max_gain_db, dither or "tpdf")
+            design = Recipe(
+                ntf=design,
+                sample_rate_hz=reader.sample_rate_hz,
+                max_gain_db=float(max_gain_db or default_gain_db(bits)),
+                input_bits=_checked_input_bits(reader, bits),
+                output_bits=bits,
+                dither=dither or "tpdf",
+            ).design()
         reader.check_fit(design)
-
-        models = [
-            Model(replace(design, seed=design.seed + k, offset_binary=False))
-            for k in range(reader.channels)
-        ]
-        frames, clipped, progress = 0, 0, Progress(reader.frames)
         with writing(destination, bits, reader, force=force) as write:
-            while len(block := reader.read(_BLOCK_SAMPLES // reader.channels, design.input_bits)):
-                shaped = np.empty(block.shape, np.int32)
-                for k, model in enumerate(models):
-                    codes, flags = model.process(block[:, k])
-                    shaped[:, k] = codes << WORD_BITS - bits
-                    clipped += int(np.count_nonzero(flags))
-                write(shaped)
-                frames += len(block)
-                progress.advance(len(block))
-        return ShapedAudio(
-            design=design,
-            frames=frames,
-            channels=reader.channels,
-            sample_rate_hz=reader.sample_rate_hz,
-            clipped=clipped,
-        )
+            frames, clipped = _run(design, reader, write)
+    return ShapedAudio(
+        design=design,
+        frames=frames,
+        channels=reader.channels,
+        sample_rate_hz=reader.sample_rate_hz,
+        clipped=clipped,
+    )
 
 
-def _output_bits(design: Design | NTF | None, bits: int | None) -> int:
+def _run(design: Design, reader: Reader, write: Write) -> tuple[int, int]:
+    """Shape all samples. Returns the number of frames, and of clamped samples."""
+    models = [
+        Model(replace(design, seed=design.seed + k, offset_binary=False))
+        for k in range(reader.channels)
+    ]
+    frames, clipped, progress = 0, 0, Progress(reader.frames)
+    while len(block := reader.read(_BLOCK_SAMPLES // reader.channels, design.input_bits)):
+        shaped = np.empty(block.shape, np.int32)
+        for k, model in enumerate(models):
+            output = model.process(block[:, k])
+            shaped[:, k] = output.samples
+            clipped += int(np.count_nonzero(output.clipped))
+        shaped <<= WORD_BITS - design.output_bits
+        write(shaped)
+        frames += len(block)
+        progress.advance(len(block))
+    return frames, clipped
+
+
+def _checked_output_bits(design: Design | NTF | None, bits: int | None) -> int:
     if isinstance(design, Design):
         if bits not in (None, design.output_bits):
             raise NSFError(
@@ -129,35 +193,29 @@ def _output_bits(design: Design | NTF | None, bits: int | None) -> int:
         raise NSFError(f"{design!r:.60} is neither a design nor an NTF; read a file with load()")
     if bits is None:
         raise NSFError("say how many bits to keep (`output_bits`), or give a quantized design")
-    check_widths(2 * WORD_BITS, bits)
+    check_widths(2 * WORD_BITS, bits)  # The file's own width is checked once it is open.
     return bits
 
 
-def _design_for(
-    reader: Reader, ntf: NTF | None, bits: int, max_gain_db: float | None, dither: str
-) -> Design:
-    input_bits, rate = reader.bits or WORD_BITS, reader.sample_rate_hz
-    if bits >= input_bits:
+def _checked_input_bits(reader: Reader, output_bits: int) -> int:
+    bits = reader.bits or WORD_BITS
+    if output_bits >= bits:
         raise NSFError(
-            f"{reader.path} has {input_bits} bits, so an output of {bits} leaves nothing to shape; "
-            "ask for fewer bits"
+            f"{reader.path} has {bits} bits, so an output of {output_bits} leaves nothing to "
+            "shape; ask for fewer bits"
         )
-    dithered = partial(
-        quantize,
-        input_bits=input_bits,
-        output_bits=bits,
-        dither=dither,
-        effort=0,
-        allow_clipping=True,
-    )
-    if ntf is not None:
-        return dithered(ntf)
-    if max_gain_db is None:
-        room_db = _GAIN_DB_PER_BIT * (bits - _BITS_WITHOUT_GAIN)
-        max_gain_db = min(max(room_db, _LEAST_GAIN_DB), _MOST_GAIN_DB)
-    logging.getLogger("nsf").info("designing an F-weighted shaper for %d Hz", rate)
-    # The constants may add their loss to the noise gain, so the NTF leaves room for it.
-    cap_db = number("the largest gain in dB", max_gain_db, *_GAIN_RANGE_DB) - _LOSS_DB
-    spec = Spec(order=_TAPS, fir=True, weighting="f", sample_rate_hz=rate)
-    ntf = design_ntf(replace(spec, max_gain_db=cap_db)).with_spec(spec)
-    return dithered(ntf, structure="fir", max_loss_db=_LOSS_DB)
+    return bits
+
+
+def _check_options(design: Design | NTF | None, gain_db: float | None, dither: str | None) -> None:
+    if gain_db is not None:
+        if design is not None:
+            raise NSFError("`max_gain_db` is for the default design; leave out it or `design`")
+        number("the largest gain in dB (`max_gain_db`)", gain_db, *_GAIN_RANGE_DB)
+    if dither is not None:
+        check_choice("dither", dither, KINDS)
+        if isinstance(design, Design) and dither != design.dither:
+            raise NSFError(
+                f"the design's dither is {design.dither}, not {dither}; leave out `dither`, "
+                "or build the design again with that dither"
+            )

@@ -1,8 +1,6 @@
 """Running a stimulus through a design, block by block."""
 
-import logging
 import math
-import time
 import warnings
 from collections.abc import Callable, Sequence
 
@@ -14,6 +12,7 @@ from ..errors import NSFError, NSFWarning
 from ..kernel import Kernel
 from ..model import Model, Output
 from ..ntf import analyze
+from ..progress import Progress
 from .doubts import doubt
 from .figures import decibels, figures
 from .result import Measurement
@@ -32,7 +31,6 @@ _MIN_DEFAULT_SAMPLES, _MAX_DEFAULT_SAMPLES = 1 << 21, 1 << 24
 _SLOW_SAMPLES = 1 << 18
 #: A window that misreads a band by more than this gives no spectral figures.
 _USELESS_BIAS_DB = 1.0
-_PROGRESS_INTERVAL_S = 5
 
 
 def measure(
@@ -171,16 +169,3 @@ def run(
     if stimulus.name != "worst-case" and (message := doubt(result, bias_db)):
         warnings.warn(message, NSFWarning, stacklevel=3)
     return result
-
-
-class Progress:
-    """Logs how far a long run has come."""
-
-    def __init__(self, total: int) -> None:
-        self._total, self._done, self._last = total, 0, time.monotonic()
-
-    def advance(self, count: int) -> None:
-        self._done += count
-        if time.monotonic() - self._last >= _PROGRESS_INTERVAL_S and self._done < self._total:
-            self._last = time.monotonic()
-            logging.getLogger("nsf").info("%.0f %% done", 100 * self._done / self._total)

@@ -144,7 +144,7 @@ def test_a_damaged_input_leaves_no_output(tmp_path):
     [
         ("out.wav", {}, "how many bits"),
         ("out.wav", {"output_bits": 16}, "nothing to shape"),
-        ("out.wav", {"output_bits": 0}, "output width"),
+        ("out.wav", {"output_bits": 0}, "`output_bits` is 0"),
         ("out.wav", {"output_bits": 8, "max_gain_db": -3}, "largest gain"),
         ("out.wav", {"output_bits": 8, "design": "design.json"}, "load"),
         ("out.mp3", {"output_bits": 8}, ".wav or .flac"),
@@ -167,3 +167,13 @@ def test_the_command_takes_a_design_or_an_ntf(tmp_path, capsys):
     _, data = nsf(capsys, "shape", *files, "--design", tmp_path / "ntf.json", "--output-bits", 12)
     assert (data["dither"], data["theory"]["order"]) == ("tpdf", 3)
     assert not np.any(codes(files[1], 16) % 16)
+
+
+def test_the_command_takes_a_dither(tmp_path, capsys):
+    files = write(tmp_path / "in.wav", np.zeros(1000)), tmp_path / "out.wav"
+    status, data = nsf(capsys, "shape", *files, "--output-bits", 8, "--dither", "None")
+    assert (status, data["dither"]) == (0, "none")
+    assert not codes(files[1], 8).any()
+    save(hardware(), tmp_path / "design.json")
+    status, data = nsf(capsys, "shape", *files, "--design", tmp_path, "--dither", "none")
+    assert (status, "leave out --dither" in data["error"]) == (1, True)

@@ -4,6 +4,6 @@ soundfile and mutagen are imported when a file needs them, so that other command
 """
 
 from .reader import WORD_BITS, Reader, reading, scaled_codes
-from .writer import check_writable, writing
+from .writer import Write, check_writable, writing
 
-__all__ = ["WORD_BITS", "Reader", "check_writable", "reading", "scaled_codes", "writing"]
+__all__ = ["WORD_BITS", "Reader", "Write", "check_writable", "reading", "scaled_codes", "writing"]
