@@ -24,7 +24,7 @@ _FIELDS = {
 _OTHERS = ("preset", "band", "osr", "weighting", "input_level")
 
 
-def _hertz(text: str) -> float:
+def hertz(text: str) -> float:
     from nsf_design.spec.band import split_frequency
 
     try:
@@ -34,7 +34,7 @@ def _hertz(text: str) -> float:
     return value * (unit or 1)
 
 
-def _decibels(text: str) -> float:
+def decibels(text: str) -> float:
     try:
         return float(text.lower().removesuffix("db"))
     except ValueError:
@@ -44,7 +44,7 @@ def _decibels(text: str) -> float:
 def _level(text: str) -> float:
     plain = text.lower().removesuffix("fs")
     try:
-        return 10 ** (min(_decibels(plain), 100) / 20) if plain.endswith("db") else float(plain)
+        return 10 ** (min(decibels(plain), 100) / 20) if plain.endswith("db") else float(plain)
     except ValueError:
         raise argparse.ArgumentTypeError(f"write it like 0.5 or -6dB, not {text!r}") from None
 
@@ -64,7 +64,7 @@ def add_band_arguments(group: "argparse._ActionsContainer") -> None:
         "for several bands, and append @DB to give one its own depth",
     )
     add("--osr", type=float, metavar="R", help="oversampling ratio: the same as --band 1/R")
-    add("--sample-rate", type=_hertz, metavar="HZ", help="for bands in Hz, and for a weighting")
+    add("--sample-rate", type=hertz, metavar="HZ", help="for bands in Hz, and for a weighting")
     add("--weighting", metavar="NAME|FILE", help="weight the noise: f, a, or a CSV of Hz and dB")
 
 
@@ -79,10 +79,10 @@ def add_spec_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--order", type=int, metavar="N", help="1 to 24, or to 128 with --fir (default: choose)")
     add_band_arguments(group)
-    add("--suppression", type=_decibels, metavar="DB", help="find the least gain at this depth")
+    add("--suppression", type=decibels, metavar="DB", help="find the least gain at this depth")
     add(
         "--max-gain",
-        type=_decibels,
+        type=decibels,
         metavar="DB",
         help="find the most depth under this gain; with --weighting, the total noise gain",
     )
@@ -99,7 +99,7 @@ def add_spec_arguments(parser: argparse.ArgumentParser) -> None:
     add("--max-pole-radius", type=float, metavar="R", help="limit the poles, to save bits")
     add(
         "--margin",
-        type=_decibels,
+        type=decibels,
         metavar="DB",
         help="without --order, come this close to the bound (default: 1)",
     )

@@ -18,6 +18,12 @@ def number(name: str, value: Any, low: float, high: float, hint: str = "") -> fl
     return float(value)
 
 
+def whole_number(name: str, value: Any, low: int, high: int) -> None:
+    """Refuse all but an `int` in `low`..`high`."""
+    if type(value) is not int or not low <= value <= high:
+        raise NSFError(f"{name} is {value!r}, but must be a whole number from {low} to {high}")
+
+
 def check_choice(name: str, value: object, choices: Collection[str]) -> None:
     """Refuse a `value` of the argument `name` that is not one of `choices`."""
     if not isinstance(value, str) or value not in choices:

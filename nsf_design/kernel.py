@@ -49,17 +49,25 @@ class Kernel:
         body += [f"codes[n] = {flow.output}", f"clipped[n] = {flow.clipped} != 0"]
         body += [f"probes[{k}][n] = {name}" for k, name in enumerate(probes)]
         body += [f"{name} = {name}_next" for name in registers]
-        lines = [
-            "def run(samples, state, codes, clipped, probes):",
-            *(f"    {variable} = state[{k}]" for k, variable in enumerate(self._state)),
-            "    for n in range(len(samples)):",
-            *(f"        {line}" for line in body),
-            *(f"    state[{k}] = {variable}" for k, variable in enumerate(self._state)),
-        ]
-        self.source = "\n".join(lines)
+        self._body = body
+        self.source = self.source_with([], [], [])
         largest = max(node.largest_integer(name, words) for name, node in nodes.items())
         #: Whether machine integers hold every value. It follows from the proven ranges.
         self.fits_int64 = largest < _INT64_LIMIT
+
+    def source_with(
+        self, arrays: Sequence[str], before: Sequence[str], after: Sequence[str]
+    ) -> str:
+        """The source with more arguments, and with lines around the code of each sample ``n``."""
+        arguments = ", ".join(["samples", "state", "codes", "clipped", "probes", *arrays])
+        lines = [
+            f"def run({arguments}):",
+            *(f"    {variable} = state[{k}]" for k, variable in enumerate(self._state)),
+            "    for n in range(len(samples)):",
+            *(f"        {line}" for line in (*before, *self._body, *after)),
+            *(f"    state[{k}] = {variable}" for k, variable in enumerate(self._state)),
+        ]
+        return "\n".join(lines)
 
     def first_state(self) -> list[int]:
         """The state after a reset."""

@@ -1,14 +1,17 @@
 """The core of a demo: the very files that a user would take into a design of their own."""
 
+from collections.abc import Mapping
 from typing import Any
 
-from amaranth import ClockSignal, Const, Instance, Module, ResetInserter, Signal
+from amaranth import ClockSignal, Const, Instance, Module, ResetInserter, Signal, Value
+from amaranth.build import Platform
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from nsf_design import Design
 from nsf_hw import NoiseShaper
-from nsf_hw.exporter import hdl_files, ports
+from nsf_hw.exporter import hdl_files
+from nsf_hw.exporter.kinds import Exportable, blueprint_of
 
 #: The suffix of each language's files.
 LANGUAGES = {"verilog": ".v", "vhdl": ".vhd"}
@@ -21,7 +24,7 @@ class ExportedCore(wiring.Component):
     """
 
     def __init__(self, design: Design, hdl: str) -> None:
-        self._design, self._suffix = design, LANGUAGES[hdl]
+        self._design, self._hdl = design, hdl
         super().__init__(
             {
                 "rst": In(1),
@@ -47,19 +50,27 @@ class ExportedCore(wiring.Component):
             ]
             return m
 
-        for name, text in hdl_files(self._design).items():
-            if name.endswith(self._suffix):
-                platform.add_file(name, text)
         ours = {role: getattr(self, role) for role in self.signature.members}
-        ours |= {"clk": ClockSignal(), "out_ready": Const(1)}
-        connections = []
-        for role, port in ports(self._design).items():
-            # AXI4-Stream words are padded to whole bytes, so each port gets a wire of its width.
-            wire = Signal(port.width, name=f"port_{role}")
-            connections.append(("i" if port.is_input else "o", port.name, wire))
-            if role in ours and port.is_input:
-                m.d.comb += wire.eq(~ours[role] if port.active_low else ours[role])
-            elif role in ours:
-                m.d.comb += ours[role].eq(wire)
-        m.submodules.shaper = Instance(self._design.name, *connections)
+        ours["out_ready"] = Const(1)
+        m.submodules.shaper = exported_instance(m, platform, self._design, self._hdl, ours)
         return m
+
+
+def exported_instance(
+    m: Module, platform: Platform, design: Exportable, hdl: str, ours: Mapping[str, Value]
+) -> Instance:
+    """Add the files of an exported core to the platform, and wire its ports to `ours`, by role."""
+    blueprint, ours = blueprint_of(design), {**ours, "clk": ClockSignal()}
+    for name, text in hdl_files(blueprint).items():
+        if name.endswith(LANGUAGES[hdl]):
+            platform.add_file(name, text)
+    connections = []
+    for role, port in blueprint.ports.items():
+        # AXI4-Stream words are padded to whole bytes, so each port gets a wire of its width.
+        wire = Signal(port.width, name=f"port_{role}")
+        connections.append(("i" if port.is_input else "o", port.name, wire))
+        if role in ours and port.is_input:
+            m.d.comb += wire.eq(~ours[role] if port.active_low else ours[role])
+        elif role in ours:
+            m.d.comb += ours[role].eq(wire)
+    return Instance(blueprint.name, *connections)

@@ -11,18 +11,18 @@ from nsf_design import Design, Model
 
 SAMPLES = 4096
 #: One hexadecimal digit for each of six displays.
-_CRC = catalog.CRC24_OPENPGP
-_STATE_BITS = 64
-_FIRST_STATE = 0x9E37_79B9_7F4A_7C15
+CRC = catalog.CRC24_OPENPGP
+STATE_BITS = 64
+FIRST_STATE = 0x9E37_79B9_7F4A_7C15
 #: One sample in 2**4 is at full scale: random words hardly ever reach a long output's clamp.
 _EXTREME_BITS = 4
 
 _Word = TypeVar("_Word", int, Value)
 
 
-def _next_state(state: _Word) -> _Word:
+def next_state(state: _Word) -> _Word:
     """Marsaglia's xorshift64."""
-    mask = (1 << _STATE_BITS) - 1
+    mask = (1 << STATE_BITS) - 1
     state ^= (state << 13) & mask
     state ^= state >> 7
     return state ^ ((state << 17) & mask)
@@ -30,15 +30,15 @@ def _next_state(state: _Word) -> _Word:
 
 def stimulus(bits: int) -> list[int]:
     """The input codes of the test."""
-    codes, state, top = [], _FIRST_STATE, 1 << (bits - 1)
+    codes, state, top = [], FIRST_STATE, 1 << (bits - 1)
     for _ in range(SAMPLES):
-        code = state >> (_STATE_BITS - bits)
+        code = state >> (STATE_BITS - bits)
         if code >= top:  # The top bits of the state are a two's complement word.
             code -= 2 * top
         if state % (1 << _EXTREME_BITS) == 0:
             code = -top if code < 0 else top - 1
         codes.append(code)
-        state = _next_state(state)
+        state = next_state(state)
     return codes
 
 
@@ -48,7 +48,7 @@ def expected_crc(design: Design) -> int:
     samples, clipped = Model(design).process(stimulus(design.input_bits))
     outputs = zip(samples.tolist(), clipped.tolist(), strict=True)
     words = ((int(flag) << bits) | (code % (1 << bits)) for code, flag in outputs)
-    return _CRC(bits + 1).compute(words)
+    return CRC(bits + 1).compute(words)
 
 
 class SelfTest(wiring.Component):
@@ -66,7 +66,7 @@ class SelfTest(wiring.Component):
                 "out_data": In(design.output_bits),
                 "out_valid": In(1),
                 "out_clipped": In(1),
-                "crc": Out(_CRC.crc_width),
+                "crc": Out(CRC.crc_width),
                 "done": Out(1),
                 "passed": Out(1),
                 "failed": Out(1),
@@ -75,12 +75,12 @@ class SelfTest(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        state = Signal(_STATE_BITS, init=_FIRST_STATE)
+        state = Signal(STATE_BITS, init=FIRST_STATE)
         bits, negative = len(self.sample), state[-1]
         extreme = Cat((~negative).replicate(bits - 1), negative)
         m.d.comb += self.sample.eq(Mux(state[:_EXTREME_BITS].any(), state[-bits:], extreme))
 
-        m.submodules.checksum = checksum = _CRC(len(self.out_data) + 1).create()
+        m.submodules.checksum = checksum = CRC(len(self.out_data) + 1).create()
         m.d.comb += [
             checksum.data.eq(Cat(self.out_data, self.out_clipped)),
             checksum.valid.eq(self.out_valid & ~self.done),
@@ -90,7 +90,7 @@ class SelfTest(wiring.Component):
         clocks = Signal(range(SAMPLES + self._delay + 1))
         matches = self.crc == self.expected_crc
         m.d.sync += [
-            state.eq(Mux(self.sending, _next_state(state), state)),
+            state.eq(Mux(self.sending, next_state(state), state)),
             clocks.eq(clocks + ~self.done),
             self.sending.eq(self.sending & (clocks != SAMPLES - 1)),
             self.done.eq(self.done | (clocks == SAMPLES + self._delay - 1)),

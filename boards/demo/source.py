@@ -29,10 +29,19 @@ class Source(wiring.Component):
     """A sine of `bits` bits, within one step of the true one, and never above its amplitude.
 
     `level` chooses from `amplitudes`. With `chirp`, the frequency rises through `band` once in
-    ``2**sweep_bits`` samples.
+    ``2**sweep_bits`` samples. Otherwise it is `tone`, a share of Nyquist.
     """
 
-    def __init__(self, bits: int, amplitudes: Sequence[int], band: Band, sweep_bits: int) -> None:
+    def __init__(
+        self,
+        bits: int,
+        amplitudes: Sequence[int],
+        band: Band,
+        sweep_bits: int,
+        *,
+        tone: float | None = None,
+    ) -> None:
+        self._tone = tone_frequency(band) if tone is None else tone
         self._amplitudes, self._band, self._sweep_bits = amplitudes, band, sweep_bits
         super().__init__(
             {"chirp": In(1), "level": In(range(len(amplitudes))), "o": Out(signed(bits))}
@@ -47,7 +56,7 @@ class Source(wiring.Component):
         """The phase accumulator, whose whole range is one turn."""
         low, width, tone = (
             round(share * 2 ** (_FREQUENCY_BITS - 1))
-            for share in (self._band.low, self._band.width, tone_frequency(self._band))
+            for share in (self._band.low, self._band.width, self._tone)
         )
         sweep = Signal(self._sweep_bits + 1)
         frequency = Signal(_FREQUENCY_BITS, init=low)

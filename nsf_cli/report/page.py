@@ -21,7 +21,7 @@ from .diagram import diagram_svg
 
 FILE_NAME = "report.html"
 _SYNTHESIS = re.compile(r"<!-- synthesis -->.*<!-- /synthesis -->", re.S)
-_TEMPLATES = jinja2.Environment(
+TEMPLATES = jinja2.Environment(
     loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
     autoescape=jinja2.select_autoescape(["html.jinja"]),
     undefined=jinja2.StrictUndefined,
@@ -47,7 +47,7 @@ def report_html(
     if design.ntf.spec and design.ntf.spec.bands:
         plots["The noise transfer function in band"] = partial(plot_response, design, in_band=True)
     return (
-        _TEMPLATES.get_template("report.html.jinja").render(
+        TEMPLATES.get_template("report.html.jinja").render(
             mark=MARK,
             design=design,
             measurement=measurement,
@@ -58,7 +58,7 @@ def report_html(
             images={caption: image_html(caption, draw) for caption, draw in plots.items()},
             diagram=diagram_svg(design),
             snippets=snippets(design),
-            synthesis=_synthesis_html(synthesis or {}),
+            synthesis=synthesis_html(synthesis or {}),
         )
         + "\n"
     )
@@ -67,15 +67,15 @@ def report_html(
 def snippets(design: Design) -> dict[str, str]:
     """How to instantiate the core, by language."""
     return {
-        language: _TEMPLATES.get_template(f"instance.{suffix}.jinja").render(
+        language: TEMPLATES.get_template(f"instance.{suffix}.jinja").render(
             name=design.name, ports=list(ports(design).values())
         )
         for language, suffix in (("Verilog", "v"), ("VHDL", "vhd"), ("Amaranth", "py"))
     }
 
 
-def _synthesis_html(results: Mapping[str, Synthesis]) -> str:
-    template = _TEMPLATES.get_template("synthesis.html.jinja")
+def synthesis_html(results: Mapping[str, Synthesis]) -> str:
+    template = TEMPLATES.get_template("synthesis.html.jinja")
     return template.render(results=[results[name] for name in sorted(results)], targets=TARGETS)
 
 
@@ -86,5 +86,5 @@ def refresh_report(directory: StrPath) -> Path | None:
     if MARK not in page or not _SYNTHESIS.search(page):
         return None
     verilog = Path(directory, f"{load_build(directory).name}.v").read_bytes()
-    section = _synthesis_html(stored(directory, verilog.decode(errors="replace")))
+    section = synthesis_html(stored(directory, verilog.decode(errors="replace")))
     return write_files(directory, {FILE_NAME: _SYNTHESIS.sub(lambda _: section, page)})[0]

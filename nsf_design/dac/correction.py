@@ -20,9 +20,9 @@ from functools import cached_property
 
 import numpy as np
 
+from ..checks import whole_number
 from ..errors import NSFError
 from ..fixed.csd import CSD, ZERO
-from .checks import whole_number
 from .fit import round_taps
 from .pins import MAX_LEVELS
 

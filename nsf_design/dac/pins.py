@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ..checks import whole_number
 from ..errors import NSFError
-from .checks import whole_number
 
 MAX_LEVELS = 256
 _MAX_PERIOD = 1 << 20

@@ -7,10 +7,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ...checks import number
+from ...checks import number, whole_number
 from ...errors import NSFError
 from ...fixed.word import Word
-from ..checks import whole_number
 from .schedule import Schedule, Sharing, plan_schedule
 from .stages import CICStage, FIRStage, Stage, chain_gain, output_word, sum_range
 

@@ -5,7 +5,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike, NDArray
 
 from ...errors import NSFError
-from ...model.model import Output, input_codes
+from ...model import Output, input_codes
 from .design import InterpolatorDesign
 from .stages import Stage
 

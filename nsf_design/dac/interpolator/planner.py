@@ -7,9 +7,8 @@ from typing import NamedTuple
 
 from threadpoolctl import threadpool_limits
 
-from ...checks import number
+from ...checks import number, whole_number
 from ...errors import NSFError
-from ..checks import whole_number
 from .design import (
     MAX_BAND,
     MAX_BITS,

@@ -10,10 +10,10 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from ...checks import whole_number
 from ...errors import NSFError
 from ...fixed.csd import CSD
 from ...fixed.word import Word
-from ..checks import whole_number
 
 MAX_FIR_RATIO = 16
 MAX_FIR_TAPS = 512

@@ -13,6 +13,8 @@ from .sharing import Counter, Ring, as_frame, delayed, frames, in_turn, lane_suf
 
 #: Memories from this size on ask for block RAM. Synthesis tools would spend logic on them.
 _BLOCK_RAM_BITS = 1024
+#: No word that is read while it is written is ever used, so Yosys need add no logic for that.
+_NO_COLLISIONS = {"no_rw_check": "1"}
 
 
 class SerialFIR(wiring.Component):
@@ -99,7 +101,7 @@ class SerialFIR(wiring.Component):
         stage, schedule = self._stage, self._schedule
         describe(
             m,
-            f"Interpolation by {stage.ratio} with a symmetric FIR filter of {len(stage.taps)} taps:",
+            f"Interpolation by {stage.ratio} with a symmetric FIR of {len(stage.taps)} taps:",
             f"  y[{stage.ratio} n + phase] = the sum over age of h[{stage.ratio} age + phase] "
             "x[n - age], rounded down",
             f"x has {self._word.fraction_bits} fraction bits and y has "
@@ -118,7 +120,8 @@ class SerialFIR(wiring.Component):
         """The step at `address`, a clock later."""
         schedule = self._schedule
         term = data.StructLayout({"age": range(self._depth + 1), "negative": 1})
-        layout = data.StructLayout({"terms": data.ArrayLayout(term, schedule.ports), "halve": 1})
+        names = [f"term{k}" for k in range(schedule.ports)]
+        layout = data.StructLayout({**dict.fromkeys(names, term), "halve": 1})
         unused = {"age": self._depth, "negative": False}  # Too old to be stored, so it adds 0.
         stride = 1 << (schedule.steps - 1).bit_length()
         words = []
@@ -126,7 +129,8 @@ class SerialFIR(wiring.Component):
             for halve, terms in program:
                 fields = [{"age": age, "negative": negative} for age, negative in terms]
                 fields += [unused] * (schedule.ports - len(terms))
-                words.append(layout.const({"terms": fields, "halve": halve}).as_value().value)
+                word = layout.const({**dict(zip(names, fields, strict=True)), "halve": halve})
+                words.append(word.as_bits())
             words += [0] * (stride - len(program))
 
         words += [0] * (2 - len(words))
@@ -167,7 +171,7 @@ class SerialFIR(wiring.Component):
             shape=bits * sharing.lanes,
             depth=depth,
             init=[],
-            attrs={"ram_style": "block"} if is_large else {},
+            attrs=_NO_COLLISIONS | ({"ram_style": "block"} if is_large else {}),
         )
         write = ram.write_port()
         arriving = (in_turn(self.i.payload, sharing, turn, lane) for lane in range(sharing.lanes))
@@ -180,7 +184,7 @@ class SerialFIR(wiring.Component):
         reading_turn = delayed(m, turn, 1, "turn")
         terms: list[list[tuple[Value, Value]]] = [[] for _ in range(sharing.lanes)]
         for k in range(self._schedule.ports):
-            term, read = instruction.terms[k], ram.read_port()
+            term, read = instruction[f"term{k}"], ram.read_port()
             slot = (newest - term.age)[: self._slot_bits]
             m.d.comb += read.addr.eq(Cat(slot, reading_turn))
 

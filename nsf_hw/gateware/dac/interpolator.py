@@ -3,7 +3,7 @@
 
 from itertools import pairwise
 
-from amaranth import Cat, Module, Mux, Signal, Value, signed
+from amaranth import Cat, Module, signed
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
@@ -12,9 +12,10 @@ from nsf_design.dac.interpolator.model import check_interpolator
 from nsf_design.dac.interpolator.schedule import Schedule, Sharing
 from nsf_design.dac.interpolator.stages import CICStage, FIRStage
 
-from ..notes import describe, explain
+from ..notes import describe
 from .cic import CIC
 from .fir import SerialFIR
+from .saturation import saturated
 from .sharing import frames
 
 
@@ -90,7 +91,10 @@ class Interpolator(wiring.Component):
             source = component.o
 
         m.d.comb += source.ready.eq(~self.o.valid | self.o.ready)
-        clamped = [self._clamp(m, sample, k) for k, sample in enumerate(source.payload)]
+        clamped = [
+            saturated(m, sample, design.output_bits, f"channel{k}")
+            for k, sample in enumerate(source.payload)
+        ]
         with m.If(source.ready):
             m.d.sync += self.o.valid.eq(source.valid)
         with m.If(source.ready & source.valid):
@@ -99,16 +103,3 @@ class Interpolator(wiring.Component):
                 self.clipped.eq(Cat(overflow for _, overflow in clamped)),
             ]
         return m
-
-    def _clamp(self, m: Module, sample: Value, channel: int) -> tuple[Value, Value]:
-        """The nearest sample of the output's width, and whether it differs."""
-        bits, negative = self.design.output_bits, sample[-1]
-        clamped = Signal(signed(bits), name=f"clamped{channel}")
-        overflow = explain(Signal(name=f"overflow{channel}"), "the sample is beyond full scale")
-        if len(sample) <= bits:
-            m.d.comb += [clamped.eq(sample), overflow.eq(0)]
-        else:
-            top = sample[bits - 1 :]
-            below_sign = Mux(overflow, (~negative).replicate(bits - 1), sample[: bits - 1])
-            m.d.comb += [overflow.eq(top.any() & ~top.all()), clamped.eq(Cat(below_sign, negative))]
-        return clamped, overflow

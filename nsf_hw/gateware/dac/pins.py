@@ -5,7 +5,7 @@ from amaranth import Cat, Const, Module, Mux, Signal, Value, unsigned
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from nsf_design.dac.checks import whole_number
+from nsf_design.checks import whole_number
 from nsf_design.dac.interpolator.design import MAX_CHANNELS
 from nsf_design.dac.pins import check_pulses, resting_codes
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from amaranth import Cat, Const, Module, Mux, Shape, Signal, Value
+from amaranth import Cat, Const, Format, Module, Mux, Shape, Signal, Value
 from amaranth.lib import data, stream
 
 from nsf_design.dac.interpolator.schedule import Sharing
@@ -10,9 +10,20 @@ from nsf_design.dac.interpolator.schedule import Sharing
 from ..notes import explain
 
 
+class _Frame(data.ArrayLayout):
+    """An array whose wires Amaranth names ``x.channel0``, not ``x[0]``.
+
+    Yosys 0.71 confuses the latter with bit 0 of ``x``, and fails an assertion in ``abc9``.
+    """
+
+    def format(self, value: data.View, format_spec: str) -> Format.Struct:
+        samples = {f"channel{k}": Format("{}", sample) for k, sample in enumerate(self(value))}
+        return Format.Struct(value, samples)
+
+
 def frames(sample: Shape, channels: int) -> stream.Signature:
     """A stream with one sample of every channel in each transfer, the first in the lowest bits."""
-    return stream.Signature(data.ArrayLayout(sample, channels))
+    return stream.Signature(_Frame(sample, channels))
 
 
 class Counter:
