@@ -1,81 +1,49 @@
 """The symbols of a block diagram, as SVG."""
 
+from collections.abc import Sequence
 from html import escape
-from typing import NamedTuple
 
-_ADDER_RADIUS = 10
-_LINE_HEIGHT = 15
-
-
-class Shape(NamedTuple):
-    """Something that wires end at: its centre, and half its size."""
-
-    x: float
-    y: float
-    dx: float = 0
-    dy: float = 0
-
+LINE_HEIGHT = 15
 
 Point = tuple[float, float]
 
 
 class Canvas:
-    def __init__(self, width: int) -> None:
+    """A drawing of a given width, which grows downward."""
+
+    def __init__(self, width: float) -> None:
         self._width, self._height = width, 0.0
         self._parts: list[str] = []
 
-    def text(self, x: float, y: float, text: str, anchor: str = "start", kind: str = "") -> None:
-        self._height = max(self._height, y)
+    def box(
+        self, left: float, top: float, width: float, height: float, lines: Sequence[str], kind: str
+    ) -> None:
+        """A rectangle of the CSS class `kind`, with a title and any notes below it."""
+        self._height = max(self._height, top + height)
         self._parts.append(
-            f'<text x="{x:g}" y="{y + 4:g}" text-anchor="{anchor}" class="{kind}">'
-            f"{escape(text)}</text>"
+            f'<rect x="{left:g}" y="{top:g}" width="{width:g}" height="{height:g}" rx="3" '
+            f'class="{kind}"/>'
         )
-
-    def box(self, x: float, y: float, width: float, *lines: str, kind: str = "") -> Shape:
-        height = len(lines) * _LINE_HEIGHT + 8
-        self._parts.append(
-            f'<rect x="{x - width / 2:g}" y="{y - height / 2:g}" width="{width:g}" '
-            f'height="{height}" rx="3" class="{kind}"/>'
-        )
+        first_baseline = top + (height - (len(lines) - 1) * LINE_HEIGHT) / 2 + 4
         for i, line in enumerate(lines):
-            offset = (i - (len(lines) - 1) / 2) * _LINE_HEIGHT
-            self.text(x, y + offset, line, "middle", "note" if i else "")
-        return Shape(x, y, width / 2, height / 2)
+            self._parts.append(
+                f'<text x="{left + width / 2:g}" y="{first_baseline + i * LINE_HEIGHT:g}" '
+                f'text-anchor="middle" class="{"note" if i else ""}">{escape(line)}</text>'
+            )
 
-    def delay(self, x: float, y: float) -> Shape:
-        return self.box(x, y, 30, "z⁻¹", kind="register")
-
-    def adder(self, x: float, y: float) -> Shape:
-        self._parts.append(f'<circle cx="{x:g}" cy="{y:g}" r="{_ADDER_RADIUS}"/>')
-        self.text(x, y, "+", "middle")
-        return Shape(x, y, _ADDER_RADIUS, _ADDER_RADIUS)
-
-    def dot(self, x: float, y: float) -> Shape:
+    def dot(self, x: float, y: float) -> None:
+        """Where a wire branches."""
         self._parts.append(f'<circle cx="{x:g}" cy="{y:g}" r="2.5" class="dot"/>')
-        return Shape(x, y)
 
-    def wire(self, start: Shape, end: Shape, *corners: Point, arrow: bool = False) -> Shape:
-        """From one shape's edge to another's, with an arrow unless it ends at a mere point."""
-        points = [start[:2], *corners, end[:2]]
-        points[0], points[-1] = _edge(start, points[1]), _edge(end, points[-2])
-        self._height = max(self._height, *(y for _, y in points))
+    def wire(self, points: Sequence[Point]) -> None:
+        """A line through `points`, with an arrow at its end."""
         path = " ".join(f"{x:g},{y:g}" for x, y in points)
-        head = ' marker-end="url(#head)"' if arrow or end.dx else ""
-        self._parts.append(f'<polyline points="{path}"{head}/>')
-        return end
+        self._parts.append(f'<polyline points="{path}" marker-end="url(#head)"/>')
 
     def svg(self, description: str) -> str:
         return (
-            f'<svg class="diagram" viewBox="0 0 {self._width} {self._height + 20:g}" role="img" '
+            f'<svg class="diagram" viewBox="0 0 {self._width:g} {self._height + 2:g}" role="img" '
             f'aria-label="{escape(description)}"><marker id="head" viewBox="0 0 8 8" refX="8" '
             'refY="4" markerWidth="6" markerHeight="6" orient="auto"><path d="M0,0L8,4L0,8z"/>'
             "</marker>\n" + "\n".join(self._parts) + "</svg>"
         )
-
-
-def _edge(shape: Shape, toward: Point) -> Point:
-    x, y = toward
-    return (
-        shape.x + shape.dx * ((x > shape.x) - (x < shape.x)),
-        shape.y + shape.dy * ((y > shape.y) - (y < shape.y)),
-    )

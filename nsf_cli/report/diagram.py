@@ -1,190 +1,199 @@
-"""The block diagram of one core.
+"""The block diagram of one core, drawn from its flow.
 
-The quantizer lies along the top. Below it each section or tap has a row: the error comes down on
-the right, and the feedback is gathered on the left.
+Each node or block is a box, from the input at the top to the output at the bottom. Words that go
+down the page run on the left, and those that feed back run up on the right.
 """
+
+from dataclasses import dataclass, field
+from itertools import count, groupby
 
 import numpy as np
 
-from nsf_design import Design
+from nsf_design import Design, SectionCoefficients
+from nsf_design.flow.blocks import Block
+from nsf_design.flow.datapath import Datapath
+from nsf_design.flow.graph import upstream
+from nsf_design.flow.nodes import Sum
+from nsf_design.flow.quantizers import Quantizer
 
-from .canvas import Canvas, Shape
+from .canvas import LINE_HEIGHT, Canvas
 
-_WIDTH = 480
-# Columns, from left to right.
-_OUTER, _SUM, _INNER_SUM, _BOX, _DIFFERENCE, _BUS = 48, 88, 128, 256, 388, 425
-_BOX_WIDTH = 200
-_QUANTIZER_ROW, _FIRST_ROW, _ROW_HEIGHT = 125, 240, 84
-#: A longer FIR loop shows only so many taps at its start, and its last.
-_SHOWN_TAPS = 6
-_SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
+_BOX_WIDTH, _GAP = 330, 16
+#: The distance between wires that run side by side.
+_PITCH = 10
+_LONGEST_LINE = 46
+#: Of a longer run of sums that share adders, such as an FIR's taps, the middle is one box.
+_LONGEST_RUN = 8
+
+
+@dataclass(eq=False)
+class _Box:
+    lines: list[str]
+    reads: list[str]
+    gives: list[str]
+    kind: str = ""
+    group: str = ""
+    #: The words that meet its left and its right side, from the top.
+    pins: dict[str, list[str]] = field(default_factory=lambda: {"left": [], "right": []})
+    top: float = 0
+
+    @property
+    def height(self) -> float:
+        pins = max(len(words) for words in self.pins.values())
+        return max(len(self.lines) * LINE_HEIGHT + 8, (pins + 1) * _PITCH)
+
+    def pin_y(self, side: str, word: str) -> float:
+        words = self.pins[side]
+        return self.top + self.height * (words.index(word) + 1) / (len(words) + 1)
+
+
+@dataclass
+class _Wire:
+    """A word's way from its box to those of its readers that lie on one side of it."""
+
+    word: str
+    side: str
+    source: _Box
+    readers: list[_Box]
+    #: How far out from the boxes it runs.
+    track: int = 0
 
 
 def diagram_svg(design: Design) -> str:
-    drawing = _Drawing(design)
-    {
-        "p-block": drawing.cascade,
-        "h-block": drawing.cascade,
-        "multiple-feedback": drawing.multiple_feedback,
-        "lookahead": drawing.lookahead,
-        "fir": drawing.lookahead,
-    }[design.structure]()
-    return drawing.svg(f"Block diagram of the {design.structure} loop")
+    boxes = _shortened(_in_signal_order(design.datapath))
+    wires, steps = _wires(boxes)
+    tracks = {
+        side: 1 + max((wire.track for wire in wires if wire.side == side), default=0)
+        for side in ("left", "right")
+    }
+    left = (tracks["left"] + 1) * _PITCH
+    canvas = Canvas(left + _BOX_WIDTH + (tracks["right"] + 1) * _PITCH)
+
+    top = 2.0
+    for box in boxes:
+        box.top, top = top, top + box.height + _GAP
+        canvas.box(left, box.top, _BOX_WIDTH, box.height, box.lines, box.kind)
+    middle = left + _BOX_WIDTH / 2
+    for above, below in steps:
+        canvas.wire([(middle, above.top + above.height), (middle, below.top)])
+    for wire in wires:
+        edge, outward = (left, -1) if wire.side == "left" else (left + _BOX_WIDTH, 1)
+        _draw_wire(canvas, wire, edge, edge + outward * (wire.track + 1) * _PITCH)
+    return canvas.svg(f"Block diagram of the {design.structure} core")
 
 
-def word_bits(design: Design, name: str) -> int:
-    return (design.datapath.capacities[name]).bits
+def _draw_wire(canvas: Canvas, wire: _Wire, edge: float, x: float) -> None:
+    start = wire.source.pin_y(wire.side, wire.word)
+    ends = (reader.pin_y(wire.side, wire.word) for reader in wire.readers)
+    *branches, farthest = sorted(ends, key=lambda y: abs(y - start))
+    canvas.wire([(edge, start), (x, start), (x, farthest), (edge, farthest)])
+    for y in branches:
+        canvas.dot(x, y)
+        canvas.wire([(x, y), (edge, y)])
 
 
-def _sub(name: str) -> str:
-    return name.translate(_SUBSCRIPTS)
+def _in_signal_order(datapath: Datapath) -> list[_Box]:
+    """Each box after those that it reads, except where a loop closes."""
+    flow = datapath.flow
+    blocks = {word: block for block in flow.blocks for word in block.outputs.values()}
+    boxes: list[_Box] = []
+    seen: set[str] = set()
+
+    def visit(word: str) -> None:
+        if word in seen or word not in flow.built:
+            return
+        box = _block_box(datapath, blocks[word]) if word in blocks else _node_box(datapath, word)
+        seen.update(box.gives)
+        for source in box.reads:
+            visit(source)
+        boxes.append(box)
+
+    for word in (*flow.front, flow.quantized, flow.clipped, flow.output):
+        visit(word)
+    return boxes
 
 
-class _Drawing(Canvas):
-    def __init__(self, design: Design) -> None:
-        super().__init__(_WIDTH)
-        self.design = design
+def _node_box(datapath: Datapath, name: str) -> _Box:
+    node, bits = datapath.flow.built[name], datapath.capacities[name].bits
+    if node.is_code:
+        word = datapath.words[name]
+        bits = (word.high - word.low).bit_length()
+    formula = node.formula()
+    if isinstance(node, Sum) and node.rounding:
+        formula = f"round({formula})"
+    if node.register:
+        formula = f"z⁻¹ ({formula})"
+    lines = [_cut(f"{name} = {formula}"), _cut(f"{node.meaning} [{bits}]")]
+    kind = "accent" if isinstance(node, Quantizer) else "register" if node.register else ""
+    return _Box(lines, list(node.sources), [name], kind, getattr(node, "group", ""))
 
-    def label(self, x: float, y: float, name: str, anchor: str = "start") -> None:
-        self.text(x, y, f"{_sub(name)} ({word_bits(self.design, name)})", anchor, "word")
 
-    def input(self, x: float) -> Shape:
-        self.text(x - 30, 10, f"input ({self.design.input_bits})", kind="port")
-        source = Shape(x, 20)
-        if self.design.gain.value == 1:
-            return source
-        return self.wire(source, self.box(x, 62, 76, f"× {float(self.design.gain):.4g}"))
+def _block_box(datapath: Datapath, block: Block) -> _Box:
+    flow = datapath.flow
+    reads = [word for word in block.inputs.values() if word in flow.built]
+    gives = list(block.outputs.values())
+    lines = [f"{', '.join(gives)} = {block.name}({', '.join(reads)})"]
+    if block.section:
+        inside = upstream({n: node for n, node in flow.built.items() if n not in reads}, gives)
+        states = [n for n, node in flow.built.items() if n in inside - {*reads} and node.register]
+        bits = "+".join(str(datapath.capacities[name].bits) for name in states)
+        digits = sum(constant.nonzero_digits for constant in block.section.constants.values())
+        lines.append(f"{_poles_text(block.section)}, digits: {digits}, state [{bits}]")
+    else:
+        lines += [_cut(f"{name} = {flow.built[name].formula()}") for name in gives]
+    return _Box(lines, reads, gives, "accent")
 
-    def quantizer(self, v: Shape, *corners: tuple[float, float]) -> Shape:
-        """From v to the output, and to the error that this returns."""
-        row, design = _QUANTIZER_ROW, self.design
-        fork = last = self.wire(v, self.dot(170, row), *corners)
-        self.text(150, row - 10, "v", kind="word")
-        if design.datapath.dither:
-            last = self.wire(fork, self.adder(225, row))
-            self.wire(self.box(225, 72, 100, f"{design.dither.upper()} dither"), last)
-        last = self.wire(last, self.box(320, row, 84, "quantizer", kind="accent"))
-        y = self.wire(last, self.dot(_BUS, row))
-        self.text(385, row - 10, "y", kind="word")
-        clamp = self.wire(y, self.box(_BUS, 72, 60, "clamp"))
-        self.wire(clamp, Shape(_BUS, 22), arrow=True)
-        self.text(_WIDTH - 4, 10, f"output ({design.output_bits}), clip flag", "end", "port")
-        if design.structure == "multiple-feedback":
-            return y
-        error = self.wire(y, self.adder(_BUS, row + 45))
-        self.wire(fork, error, (fork.x, error.y))
-        self.text(_BUS - 26, error.y - 10, "−")
-        self.label(_BUS + 6, error.y + 24, "e")
-        return error
 
-    def section(self, i: int, x: float, y: float, width: float = _BOX_WIDTH) -> Shape:
-        section = self.design.sections[i - 1]
-        poles = np.linalg.eigvals(np.array(section.a, dtype=float))
-        where = ", ".join(f"{pole.real:.3f}" for pole in poles)
-        if poles[0].imag:
-            where = f"{abs(poles[0]):.4f} ∠ ±{abs(np.angle(poles[0])) / np.pi:.3f}π"
-        bits = "+".join(str(word_bits(self.design, f"s{i}_{j + 1}")) for j in range(section.order))
-        digits = sum(constant.nonzero_digits for constant in section.constants.values())
-        title, note = f"{_sub(f'P{i}')}: {where}", f"{digits} digits, state {bits} bits"
-        return self.box(x, y, width, title, note, kind="accent")
+def _poles_text(section: SectionCoefficients) -> str:
+    poles = np.linalg.eigvals(np.array(section.a, dtype=float))
+    if poles[0].imag:
+        return f"poles {abs(poles[0]):.4f} ∠ ±{abs(np.angle(poles[0])) / np.pi:.3f}π"
+    return "poles " + ", ".join(f"{pole.real:.3f}" for pole in poles)
 
-    def cascade(self) -> None:
-        total = self.wire(self.input(_OUTER), self.adder(_OUTER, _QUANTIZER_ROW))
-        bus, count = self.quantizer(total), len(self.design.sections)
-        is_p = self.design.structure == "p-block"
-        q = None
-        for i in range(1, count + 1):
-            y = _FIRST_ROW + (i - 1) * _ROW_HEIGHT
-            box = self.section(i, _BOX, y)
-            bus = drive = self.wire(bus, self.dot(_BUS, y) if i < count else Shape(_BUS, y))
-            if q and not is_p:
-                drive = self.wire(bus, self.adder(_DIFFERENCE, y))
-                self.wire(self.dot(_SUM, y - 36), drive, (_DIFFERENCE, y - 36))
-            self.wire(drive, box)
-            joined = self.wire(box, self.adder(_SUM, y) if q else Shape(_SUM, y))
-            q = self.wire(q, joined) if q else joined
-            self.label(_SUM + 5, y + (20 if i == count or not is_p else 54), f"q{i}")
-            if is_p and i < count:
-                bus = self.wire(bus, self.adder(_BUS, y + 36))
-                self.wire(self.dot(_INNER_SUM, y), bus, (_INNER_SUM, y + 36))
-                self.label(_BUS + 5, y + 60, f"h{i}")
-        assert q
-        self.wire(q, total, (_SUM, q.y + 40), (_OUTER, q.y + 40))
 
-    def multiple_feedback(self) -> None:
-        count = len(self.design.sections)
-        rows = [_FIRST_ROW - 40 + i * _ROW_HEIGHT for i in range(count)]
-        sums = [self.adder(_SUM, y) for y in rows]
-        below = rows[-1] + 36
-        self.wire(self.input(_OUTER), sums[-1], (_OUTER, below), (_SUM, below))
-        bus = self.quantizer(sums[0], (_SUM, _QUANTIZER_ROW))
-        for i, y in enumerate(rows, 1):
-            bus = self.wire(bus, self.dot(_BUS, y) if i < count else Shape(_BUS, y))
-            difference = self.wire(bus, self.adder(_DIFFERENCE, y))
-            self.wire(self.dot(_SUM, y - 40), difference, (_DIFFERENCE, y - 40))
-            self.text(_DIFFERENCE + 5, y - 20, "−")
-            self.text(_SUM + 8, y - 50, _sub(f"v{i}"), kind="word")
-            self.wire(self.wire(difference, self.section(i, _BOX, y)), sums[i - 1])
-            if i > 1:
-                self.wire(sums[i - 1], sums[i - 2])
+def _cut(line: str) -> str:
+    return line if len(line) <= _LONGEST_LINE else line[: _LONGEST_LINE - 1] + "…"
 
-    def lookahead(self) -> None:
-        design, nodes = self.design, self.design.datapath.loop_filter.nodes
-        above = self.wire(self.input(_SUM), self.adder(_SUM, _QUANTIZER_ROW))
-        self.label(_SUM - 6, _QUANTIZER_ROW + 40, "q", "end")
-        rounder = self.box(_BUS, 228, 60, "round")
-        bus = self.wire(self.quantizer(above), rounder)
-        if nodes["u"].register:
-            bus = self.wire(bus, self.delay(_BUS, 270))
-        self.label(_BUS + 6, bus.y + 24, "u")
-        y, count = bus.y + 44, len(design.taps)
-        fed: list[Shape] = []
-        shown = [k for k in range(1, count + 1) if design.sections or not _SHOWN_TAPS < k < count]
-        for k in shown or [1]:
-            if k > 1:
-                skipped = k - 1 - shown[shown.index(k) - 1]
-                if skipped:
-                    gap = self.box(_SUM, y - 12, 130, f"taps: {skipped} more")
-                    self.wire(gap, above)
-                    above, y = gap, y + 50
-                delay = self.delay(_SUM, y - 8)
-                self.wire(delay, above)
-                above, y = delay, y + 32
-            joins = f"t{k}" if k > 1 else "q"
-            has_sections = "r" in nodes[joins].sources
-            if "u" in nodes[joins].sources:
-                tap = design.taps[k - 1]
-                text = f"{_sub(f'h{k}')} = {float(tap):.5g}"
-                fed.append(self.box(_BOX, y, _BOX_WIDTH - 40, text, kind="accent"))
-                above = self.join(fed[-1], _SUM, above, more=k < count or has_sections)
-                y += 48
-            if has_sections:
-                above, y = self.parallel(above, y, fed, more=k < count)
-        for box in fed:
-            bus = self.wire(bus, Shape(_BUS, box.y) if box is fed[-1] else self.dot(_BUS, box.y))
-            self.wire(bus, box)
 
-    def join(self, source: Shape, x: float, above: Shape, *, more: bool) -> Shape:
-        """Add `source` into the sum that climbs column `x`; if `more` comes from below."""
-        node = self.wire(source, self.adder(x, source.y) if more else Shape(x, source.y))
-        self.wire(node, above)
-        return node
+def _shortened(boxes: list[_Box]) -> list[_Box]:
+    result = []
+    for group, members in groupby(boxes, key=lambda box: box.group):
+        run, kept = list(members), _LONGEST_RUN // 2 - 1
+        if group and len(run) > _LONGEST_RUN:
+            hidden = run[kept:-kept]
+            gives = [word for box in hidden for word in box.gives]
+            reads = dict.fromkeys(word for box in hidden for word in box.reads if word not in gives)
+            lines = [f"{gives[0]} … {gives[-1]}", f"{len(hidden)} more of the same kind"]
+            run[kept:-kept] = [_Box(lines, list(reads), gives, hidden[0].kind)]
+        result += run
+    return result
 
-    def parallel(
-        self, above: Shape, y: float, fed: list[Shape], *, more: bool
-    ) -> tuple[Shape, float]:
-        """The sections of a look-ahead loop side by side, and their sum r."""
-        nodes, count = self.design.datapath.loop_filter.nodes, len(self.design.sections)
-        top = self.delay(_INNER_SUM + 12, y) if nodes["r"].register else Shape(_INNER_SUM + 12, y)
-        above = self.join(top, _SUM, above, more=more)
-        self.label(top.x + 22, y, "r")
-        for i in range(1, count + 1):
-            y += 52
-            box = self.section(i, _BOX + 6, y, _BOX_WIDTH - 16)
-            top = self.join(box, top.x, top, more=i < count)
-            if nodes[f"m{i}_1"].register:
-                delay = self.delay(_DIFFERENCE, y)
-                self.wire(delay, box)
-                box = delay
-            fed.append(box)
-        return above, y + 40
+
+def _wires(boxes: list[_Box]) -> tuple[list[_Wire], list[tuple[_Box, _Box]]]:
+    """The wires at the sides, and the pairs of boxes that are joined straight down."""
+    wires, steps = [], []
+    for row, source in enumerate(boxes):
+        for word in source.gives:
+            below = [box for box in boxes[row + 1 :] if word in box.reads]
+            above = [box for box in boxes[:row] if word in box.reads]
+            if below and below[0] is boxes[row + 1] and word == source.gives[-1]:
+                steps.append((source, below.pop(0)))
+            sides = {"left": below, "right": above}
+            wires += [_Wire(word, side, source, sides[side]) for side in sides if sides[side]]
+
+    def rows(wire: _Wire) -> range:
+        ends = [boxes.index(box) for box in (wire.source, *wire.readers)]
+        return range(min(ends), max(ends) + 1)
+
+    # Short wires take the inner tracks, so that few wires cross.
+    taken: set[tuple[str, int, int]] = set()
+    for wire in sorted(wires, key=lambda wire: len(rows(wire))):
+        wire.track = next(
+            track
+            for track in count()
+            if all((wire.side, track, r) not in taken for r in rows(wire))
+        )
+        taken.update((wire.side, wire.track, row) for row in rows(wire))
+        for box in (wire.source, *wire.readers):
+            box.pins[wire.side].append(wire.word)
+    return wires, steps

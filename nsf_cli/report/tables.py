@@ -1,27 +1,11 @@
 """The numbers of the report, as rows of text."""
 
 import math
-import re
 
 from nsf_design import Design, Measurement, analyze
-
-from .diagram import word_bits
+from nsf_design.fixed.word import ends
 
 Rows = list[tuple[str, ...]]
-
-_WORDS = {
-    r"e": "the quantizer's error",
-    r"q": "the feedback",
-    r"u": "the error, rounded",
-    r"u(\d+)": "input of section {}",
-    r"s(\d+)_(\d)": "section {}, state {}",
-    r"m(\d+)_(\d)": "section {}, product {}",
-    r"q(\d+)": "feedback up to section {}",
-    r"h(\d+)": "error, shaped up to section {}",
-    r"f(\d+)": "feedback from section {} on",
-    r"r": "sum of the sections",
-    r"t(\d+)": "sum from tap {} on",
-}
 
 
 def band_text(design: Design, low: float, high: float) -> str:
@@ -56,7 +40,7 @@ def specification(design: Design) -> Rows:
     return [
         *rows,
         ("Input", f"{design.input_bits} bits, two's complement"),
-        ("Output", f"{design.output_bits} bits, {coding}"),
+        ("Output", f"{design.output_bits} bits, {coding}" + (", wrapped" if design.wrap else "")),
         ("Signal gain", f"{float(design.gain):.6g}"),
         (
             "Dither",
@@ -111,20 +95,16 @@ def constants(design: Design) -> Rows:
 
 
 def words(design: Design) -> Rows:
-    """The words that this structure's hardware has."""
-    absent = r"h0|q\d+" if design.structure == "multiple-feedback" else r"h0|f\d+"
-    rows: Rows = []
-    for name, word in design.words.items():
-        grid = word.fraction_bits
-        rows += [
-            (
-                name,
-                text.format(*match.groups()),
-                str(word_bits(design, name)),
-                str(grid),
-                f"±{word.magnitude:.4g}",
-            )
-            for pattern, text in _WORDS.items()
-            if (match := re.fullmatch(pattern, name)) and not re.fullmatch(absent, name)
-        ]
-    return rows
+    """The words that this core's hardware has."""
+    datapath = design.datapath
+    return [
+        (
+            name,
+            node.meaning,
+            str(datapath.capacities[name].bits),
+            str(datapath.grids[name]),
+            "{:.4g} to {:.4g}".format(*map(float, ends(datapath.words[name]))).replace("-", "−"),
+        )
+        for name, node in datapath.flow.built.items()
+        if not node.is_code
+    ]

@@ -53,7 +53,7 @@ class RoundingQuantizer(Quantizer):
         return [f"{name} = {self.rounding.code(self.rounds, grids[self.rounds])}"]
 
     def formula(self) -> str:
-        return f"{self.rounds} rounded to a whole step, {self.rounding.value}"
+        return f"{self.rounds} rounded {self.rounding.value}"
 
     def largest_integer(self, name: str, words: Mapping[str, Word]) -> int:
         return super().largest_integer(name, words) + (1 << words[self.rounds].fraction_bits)

@@ -14,7 +14,7 @@ from support import needs
 from nsf_cli.report import refresh_report, report_html
 from nsf_cli.report.diagram import diagram_svg
 from nsf_cli.report.page import snippets
-from nsf_design import CATALOG, PRESETS, design_ntf, measure, quantize
+from nsf_design import CATALOG, NTF, PRESETS, design_ntf, measure, quantize
 from nsf_hw import Synthesis, export
 from nsf_hw.tools.synthesis.result import digest, store
 
@@ -59,31 +59,50 @@ def test_a_name_stays_text():
     assert "<script>" not in page(replace(built(), name="<script>"))
 
 
+def drawn(design):
+    """Each box's first line, and the pairs of those lines that an arrow joins."""
+    svg = ElementTree.fromstring(diagram_svg(design))
+    titles = [text.text for text in svg.iter("text") if not text.get("class")]
+    spans = [(y := float(r.get("y")), y + float(r.get("height"))) for r in svg.iter("rect")]
+
+    def box_at(point):
+        y = float(point.split(",")[1])
+        return next(t for t, (top, end) in zip(titles, spans, strict=True) if top <= y <= end)
+
+    arrows, source = set(), None
+    for line in svg.iter("polyline"):
+        points = line.get("points").split()
+        is_branch = len(points) == 2 and points[0].split(",")[1] == points[1].split(",")[1]
+        source = source if is_branch else box_at(points[0])
+        arrows.add((source.split(" = ")[0], box_at(points[-1]).split(" = ")[0]))
+    return titles, arrows
+
+
+def test_the_diagram_of_an_fir_loop_has_just_its_wires():
+    titles, arrows = drawn(built("difference-2"))
+    assert "v = x_fraction - 2 u + t2" in titles
+    wires = "x>x_whole x>x_fraction x_fraction>v v>y v>e y>e e>u u>t2 u>v t2>v y>total"
+    wires += " x_whole>total total>overflow total>code overflow>code"
+    assert arrows == {tuple(wire.split(">")) for wire in wires.split()}
+
+
 @pytest.mark.parametrize(
-    ("options", "sums"),
+    ("structure", "blocks"),
     [
-        ({"structure": "p-block"}, 4),  # v, e, h₁, q₂
-        ({"structure": "h-block", "dither": "rpdf"}, 5),
-        ({"structure": "multiple-feedback"}, 4),  # Two for each section.
-        ({"source": "wannamaker-3", "structure": "fir"}, 4),
+        ("p-block", ["q1, h1 = p_block1(e)", "q2 = p_block2(h1, q1)"]),
+        ("h-block", ["q1 = p_block1(e)", "q2 = h_block2(e, q1)"]),
+        ("multiple-feedback", ["s1_1 = section1(e)", "s2_1 = section2(h1)", "h1 = y - v2"]),
     ],
 )
-def test_the_diagram_has_each_section_tap_and_sum(options, sums):
-    design = built(**options)
-    texts = [node.text for node in ElementTree.fromstring(diagram_svg(design)).iter("text")]
-    assert sum(text.startswith("P") for text in texts) == len(design.sections)
-    assert sum(" = " in text for text in texts) == len(design.taps)
-    assert texts.count("+") == sums
+def test_the_diagram_has_the_blocks_of_each_cascade(structure, blocks):
+    assert set(blocks) <= set(drawn(built(structure=structure, dither="rpdf"))[0])
 
 
-def test_the_diagram_has_the_registers_of_a_lookahead_loop():
-    design = built(structure="lookahead", optimize="speed")
-    drawn = {
-        name
-        for name in design.datapath.flow.loop
-        if design.datapath.flow.loop[name].register and not re.fullmatch(r"s.*|m\d+_2", name)
-    }
-    assert diagram_svg(design).count("z⁻¹") == len(drawn) > 0
+def test_the_diagram_of_a_long_fir_stays_short():
+    design = quantize(NTF.from_ba([1, *[2**-6] * 40]), input_bits=16, output_bits=8, effort=0)
+    titles, _ = drawn(design)
+    assert len(titles) < 20
+    assert any("…" in title for title in titles)
 
 
 def test_synthesis_figures_are_added_only_for_this_verilog(tmp_path):
