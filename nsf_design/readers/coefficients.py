@@ -40,10 +40,10 @@ _HOW_TO_LABEL = "label the numbers, as in 'b = 1 -2 1' and 'a = 1', or 'sos = ..
 
 
 def _role(name: str) -> str | None:
-    """The role of a name such as "b", "b1", "const double b" or "num coeffs"."""
-    if re.search(r"\b(?:number|count|no\.) of\b", name):
+    """The role of a name such as "b", "b1", "const double b" or "numerator (b)"."""
+    if re.search(r"\b(?:(?:number|count|no\.) of|(?:peak|max|noise|power|dc) gain)\b", name):
         return None
-    stem = split_number(name)[0]
+    stem = split_number(name.partition(" (")[0])[0]
     return _ROLES.get(stem) or _ROLES.get(stem.rpartition(" ")[2])
 
 
@@ -66,10 +66,11 @@ def find_filter(arrays: list[Array]) -> Found:
     arrays = [x for x in arrays if not x.is_intermediate or _role(x.name) in ("a", "poles")]
     arrays = [part for array in arrays for part in _by_headings(array)]
     roles = _roles(arrays)
+    has_gain = "sos" in roles or "zeros" in roles
     parts: Parts = {}
     others = []
     for array, role in zip(arrays, roles, strict=True):
-        if role is None or role == "taps":
+        if role in (None, "taps") or (role == "gain" and not has_gain and _is_other_gain(array)):
             others.append(array)
             continue
         values = _values(role, array)
@@ -101,6 +102,11 @@ def find_cmsis_sections(arrays: list[Array]) -> Found:
     )
 
 
+def _is_other_gain(array: Array) -> bool:
+    """Beside polynomials, "k = 3" is a count, and "gain: 6 dB" is a remark."""
+    return bool(array.text) or (array.name == "k" and array.rows in ([[k]] for k in range(2, 130)))
+
+
 def _roles(arrays: list[Array]) -> list[str | None]:
     """The role of each array. Longer names count in pairs, such as "ns_b" and "ns_a"."""
     roles = [_role(array.name) for array in arrays]
@@ -110,13 +116,13 @@ def _roles(arrays: list[Array]) -> list[str | None]:
     for index, array in enumerate(arrays):
         words = re.findall(r"[^\W_]+", array.name)
         keys = [word for word in words if _ROLES.get(word, "taps") != "taps"]
-        if len(keys) == 1 and array.rows:
+        if len(keys) == 1 and (array.rows or array.text):
             words.remove(keys[0])
             families.setdefault(tuple(words), {})[_ROLES[keys[0]]] = index
     for family in families.values():
         is_filter = any(
             form in family
-            and arrays[family[form]].size > 1
+            and arrays[family[form]].size != 1
             and (partner in family or form == "sos")
             for form, partner in FORMS.items()
         )
@@ -126,12 +132,18 @@ def _roles(arrays: list[Array]) -> list[str | None]:
     return roles
 
 
+def _hints_at_role(array: Array) -> bool:
+    """Whether a name such as "ns_den" or "ntf_zeros" says that a list is not taps."""
+    words = set(re.findall(r"[^\W\d_]+", array.name))
+    return bool(words & {"den", "denom", "denominator", "zeros", "poles", "roots"})
+
+
 def _only_list(arrays: list[Array], parts: Parts) -> Array:
     """The one list of a file that names no form. A single number beside it is a note."""
     lists = [x for x in arrays if x.size > 1 or (x.rows and not x.name)]
     lists = lists or [array for array in arrays if array.rows and _role(array.name) == "taps"]
-    is_denominator = any(re.search(r"(?<![a-z])(?:den|denom|poles)", x.name) for x in lists)
-    if len(lists) != 1 or is_denominator or parts.keys() & {"a", "poles"}:
+    has_other_role = any(map(_hints_at_role, lists))
+    if len(lists) != 1 or has_other_role or parts.keys() & {"a", "poles"}:
         found = ", ".join([*parts, *(array.name[:40] or "numbers" for array in lists)][:8])
         place = lists[1].place() if len(lists) > 1 else ""
         raise NSFError(
@@ -150,9 +162,8 @@ def _check_complete(parts: Parts, others: list[Array]) -> None:
             raise NSFError(f"it gives {FORMS[form]} but not {form}; {_HOW_TO_LABEL}")
     for array in others:
         first = next((cell for row in array.rows for cell in row if cell is not None), None)
-        may_be_a = (
-            "b" in parts and "a" not in parts and first in (1, *parts["b"][:1]) and first != 0
-        )
+        lacks_a = "b" in parts and "a" not in parts
+        may_be_a = lacks_a and (_hints_at_role(array) or (first and first in (1, *parts["b"][:1])))
         may_be_poles = "zeros" in parts and "poles" not in parts
         if array.size and (not array.name or (array.size > 1 and (may_be_a or may_be_poles))):
             raise NSFError(
@@ -279,20 +290,8 @@ def _is_padded_gain(cells: Row) -> bool:
     return cells[:1] == [1] and not any(cells[1:])
 
 
-def _without_pandas_headings(array: Array) -> Array:
-    """pandas numbers the columns that have no names, and leaves the cell above its index empty."""
-    first = [cell for cell in array.rows[0] if cell is not None]
-    if len(array.rows) > 2 and first == list(range(len(first))):
-        rest = Array(array.name, array.rows[1:], array.lines[1:])
-        index = [row[0] if row else None for row in rest.rows]
-        if len(first) == len(rest.rows[0]) - 1 and counts_rows(index):
-            return rest
-    return array
-
-
 def _by_shape(array: Array) -> Parts:
     """The filter in a list or table that has no telling name."""
-    array = _without_pandas_headings(array)
     if len(array.rows) == 1:
         taps = _rows(array)[0]
         if _is_sos(taps):

@@ -114,7 +114,7 @@ def _units(cells: Row) -> list[str]:
 def _chosen(series: list[_Series]) -> tuple[_Series, _Series]:
     """The frequencies and the gains."""
     count = len(series)
-    series = [one for one in series if not _OTHER.search(one.heading)]
+    series = [one for one in series if "db" in one.heading or not _OTHER.search(one.heading)]
     if len(series) == 3 and counts_rows(series[0].cells):
         del series[0]
     in_hz = [one for one in series if _FREQUENCY.search(one.heading)]

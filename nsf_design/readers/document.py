@@ -12,6 +12,8 @@ Number = int | float | complex
 #: An empty cell is `None`.
 Row = list[Number | None]
 
+#: The most labels, titles and assignments that a file may have.
+MAX_STATEMENTS = 20_000
 _MAX_CELLS = 1 << 22
 _NUMBERED = re.compile(r"(.*[^\d_ ])[_ ]?(\d{1,6})")
 
@@ -28,8 +30,8 @@ class Subject:
     grouping: bool = False
     #: Whether numbers may carry Hz, kHz or dB.
     units: bool = False
-    #: Whether a year in a title could as well be one of the values.
-    years_are_values: bool = False
+    #: Whether any whole number can be a value, even what looks like a year in a title.
+    any_integer: bool = False
     #: The width of hexadecimal or binary words, for a file that does not state it.
     word_bits: int | None = None
 
@@ -107,6 +109,11 @@ def unreadable(line: int, text: str) -> NSFError:
         f"cannot read {text.strip()[:40]!r} as a number; "
         "correct it, or start the line with # if it is a comment",
     )
+
+
+def too_many_statements(line: int) -> NSFError:
+    """The error for a file that passes `MAX_STATEMENTS`."""
+    return at_line(line, f"it has over {MAX_STATEMENTS:,} statements; keep only the numbers in it")
 
 
 def trimmed(row: Row) -> Row:

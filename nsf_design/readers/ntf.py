@@ -238,7 +238,9 @@ def _from_form(form: str, parts: Parts, *, has_gain: bool) -> NTF:
         sos = parts["sos"].reshape(-1, 6).copy()
         sos[:1, :3] *= gain
         return NTF.from_sos(sos)
-    return NTF.from_ba(parts[form] * gain, parts.get("a", 1))
+    b, a = parts[form], parts.get("a", np.ones(1))
+    # A gain beside polynomials that are monic without it can only be a figure, such as the peak.
+    return NTF.from_ba(b if np.array_equal(b[:1], a[:1]) else b * gain, a)
 
 
 def _from_feedback(parts: Parts) -> NTF:

@@ -26,6 +26,7 @@ _PLAIN = str.maketrans(
 )
 #: The spaces and apostrophes that group digits, as in 12 500.
 _GROUPING = re.compile("(?<=\\d)[\u00a0\u202f\u2009'’](?=\\d{3}(?!\\d))")
+_MARKDOWN_FENCE = re.compile(r"^```\w*$", re.MULTILINE)
 _SUPERSCRIPT = re.compile("[⁺⁻⁰¹²³⁴-⁹]+")
 
 
@@ -78,4 +79,4 @@ def plain(text: str) -> str:
         raise NSFError("it is not a text file; save a spreadsheet as CSV, or an array as text")
     # Normalizing alone would turn 10² into 102.
     text = _SUPERSCRIPT.sub(r"^\g<0>", _GROUPING.sub("", text))
-    return unicodedata.normalize("NFKC", text).translate(_PLAIN)
+    return _MARKDOWN_FENCE.sub("", unicodedata.normalize("NFKC", text).translate(_PLAIN))

@@ -4,7 +4,10 @@ import numpy as np
 import pytest
 from support import nsf
 
+from nsf_cli import main
+from nsf_cli.commands import import_
 from nsf_design import CATALOG, Model, load, quantize, save
+from nsf_design.readers.ntf import CONVENTIONS
 
 
 def test_import_quantize_save_and_load_give_the_same_bits(capsys, tmp_path):
@@ -37,3 +40,26 @@ def test_an_unknown_name_lists_the_catalog(capsys):
     status, result = nsf(capsys, "import", "lipshitz")
     assert status == 1
     assert "lipshitz-5" in result["error"]
+
+
+def test_the_command_offers_every_convention():
+    assert import_.CONVENTIONS == CONVENTIONS
+
+
+def test_it_says_what_it_read(capsys, tmp_path):
+    path = tmp_path / "taps.coe"
+    path.write_text("Radix = 16;\nCoefficient_Width = 8;\nCoefData = 60, d0;\n")
+    status, result = nsf(capsys, "import", path, "--convention", "feedback")
+    assert (status, "--fraction-bits" in result["error"]) == (1, True)
+
+    arguments = ["import", str(path), "--convention", "feedback", "--fraction-bits", "6"]
+    assert nsf(capsys, *arguments)[1]["read"] == {"taps": [1.5, -0.75]}
+    assert main(arguments) == 0
+    printed = " ".join(capsys.readouterr().out.split())
+    assert "format Xilinx .coe, 8-bit two's complement words" in printed
+    assert "read feedback taps 1.5 -0.75" in printed
+
+
+def test_it_names_what_it_did_not_use(capsys, tmp_path):
+    (tmp_path / "ntf.m").write_text("fs = 48000;\nb = [1 -1];\n")
+    assert nsf(capsys, "import", tmp_path / "ntf.m")[1]["unused"] == ["fs"]

@@ -130,3 +130,10 @@ def test_a_doubtful_file_is_refused(build, tmp_path, capsys, name, content, mess
 def test_what_it_reads_is_never_overwritten(build, capsys):
     status, data = nsf(capsys, "simulate", build, "--save-samples", build / "design.json")
     assert (status, "named twice" in data["error"]) == (1, True)
+
+
+def test_saved_samples_can_be_read_back(build, tmp_path, capsys):
+    first = tmp_path / "first.csv"
+    nsf(capsys, "simulate", build, "--samples", 120_000, "--save-samples", first)
+    assert first.stat().st_size > 1 << 20
+    assert np.array_equal(read_back(build, first, capsys), table(first))

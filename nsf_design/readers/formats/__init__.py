@@ -75,7 +75,7 @@ def _readings(content: bytes, suffix: str, subject: Subject) -> list[Callable[[]
 
 def notations(lines: list[Line], subject: Subject) -> list[cells.Notation]:
     """The ways in which the numbers of a table may be written."""
-    readings = cells.comma_readings(line.text for line in lines)
+    readings = cells.comma_readings((line.text for line in lines), subject)
     return [cells.Notation(subject, decimal_comma) for decimal_comma in readings]
 
 

@@ -93,7 +93,9 @@ class Notation:
 
     def cells(self, line: str) -> list[str]:
         """The cells of a line, without their quotes."""
-        line = line.rstrip(" ;")
+        line = line.rstrip(" ;").removeprefix("| ")
+        if "\t" not in line.lstrip("\t") and len(line.split()) > 1:
+            line = line.lstrip("\t")  # Here tabs only indent.
         if " " in line:
             line = _INNER_SPACE.sub("", line)
             if self.subject.units:
@@ -132,10 +134,12 @@ _NUMBERS = re.compile(r"""(?:^|(?<=[=:;\t]))[ "'(,]{0,40}+[-+]?[\d.].*""")
 _SHOWS_DECIMAL_POINT = re.compile(r"\d\.(?!\d{3}(?!\d))\d|\b0\.\d|,[-+]")
 #: 2,033; or numbers that are separated by something else, or quoted.
 _SHOWS_DECIMAL_COMMA = re.compile(r'\d,0\d|[;\t] *+"?[-+(]?\d|"[-+]?[\d.]++,\d++"')
+#: A comma that cannot separate thousands.
+_NO_GROUPING = re.compile(r"\d,(?!\d{3}(?!\d))\d|(?<![\d,])0,\d|\d{4},\d")
 _CSV_HEADINGS = re.compile(r"[^,;\t]*+(?:,[^\s,;][^,;\t]*+)++")
 
 
-def comma_readings(lines: Iterable[str]) -> list[bool]:
+def comma_readings(lines: Iterable[str], subject: Subject) -> list[bool]:
     """Whether a comma is the decimal mark: one answer if the lines show it, and otherwise both."""
     numbers: list[str] = []
     heading = ""
@@ -149,9 +153,11 @@ def comma_readings(lines: Iterable[str]) -> list[bool]:
         return [False]
     if _SHOWS_DECIMAL_POINT.search(re.sub(r'",|,"', ";", text)):
         return [False]
-    if _SHOWS_DECIMAL_COMMA.search(text):
-        return [True]
     has_headings = _CSV_HEADINGS.fullmatch(heading) and heading.count(",") == numbers[0].count(",")
+    if has_headings and '"' in text:  # A comma in quotes is a decimal mark, or groups digits.
+        return [False, True]
+    if _SHOWS_DECIMAL_COMMA.search(text):
+        return [True, False] if subject.grouping and not _NO_GROUPING.search(text) else [True]
     if has_headings or re.search(r"\d\.\d", text):
         return [False]
     return [False, True]

@@ -5,7 +5,15 @@ import re
 from collections.abc import Iterator
 
 from ...errors import NSFError
-from ..document import Array, Subject, array_name, at_line, unreadable
+from ..document import (
+    MAX_STATEMENTS,
+    Array,
+    Subject,
+    array_name,
+    at_line,
+    too_many_statements,
+    unreadable,
+)
 from . import titles
 from .cells import REAL
 from .comments import Line
@@ -34,7 +42,7 @@ _ASSIGNMENT = re.compile(
     rf"""["']?({_TARGET}|\[[\w ,~]+\] ?)["']?(?<![-*/&<>:])(?::=|<-|=)(.*)""", re.S
 )
 #: A label as YAML or a person writes it, or C++'s `name{…}`.
-_LABEL = re.compile(rf"""["']?({_TARGET})["']?(?::(?!:)|(?=\{{)| (?=\[))(.*)""", re.DOTALL)
+_LABEL = re.compile(rf"""["']?({_TARGET})["']?(?:(?<!:):(?!:)|(?=\{{)| (?=\[))(.*)""", re.DOTALL)
 _ONLY_NUMBERS = re.compile(r"[-+\d.,eEij\s]*+")
 
 _CONTROL = re.compile(
@@ -52,7 +60,11 @@ _HARMLESS = re.compile(
     re.VERBOSE | re.DOTALL,
 )
 #: A line that opens a scope around declarations.
-_SCOPE = re.compile(r'(?:extern "C"|(?:pub |public )?(?:namespace|mod|class)\b[\w :]*+)\s*+\{')
+_SCOPE = re.compile(
+    r"""(?: extern[ ]"C" | (?:pub[ ]|public[ ]|static[ ])?
+    (?: (?:namespace|mod|class)\b[\w :]*+ | (?:void|int|fn)[ ]\w++\([\w ,*]*+\) ) ) \s*+\{""",
+    re.VERBOSE,
+)
 
 
 def is_code(lines: list[Line]) -> bool:
@@ -73,18 +85,35 @@ def read_code(lines: list[Line], subject: Subject, decimal_comma: bool) -> list[
     """The arrays that the statements define."""
     if decimal_comma:
         lines = [line._replace(text=re.sub(r"(?<=\d),(?=\d)", ".", line.text)) for line in lines]
+    if subject.units:
+        lines = [line._replace(text=_without_units(line.text)) for line in lines]
     is_python = any(re.search(r"\b(?:np\.|numpy|array\()", line.text) for line in lines)
     script = _Script(subject, Evaluator(is_python=is_python))
-    for line, statement in _statements(lines, subject):
+    statements = ((line, text) for line, text in _statements(lines, subject) if text)
+    for count, (line, statement) in enumerate(statements):
+        if count > MAX_STATEMENTS:
+            raise too_many_statements(line)
         script.run(line, statement)
     return script.arrays()
 
 
+def _without_units(text: str) -> str:
+    return re.sub(r"(?i)(?<=\d) ?(?:hz|db)\b", "", re.sub(r"(?i)(?<=\d) ?k(?:hz)?\b", "e3", text))
+
+
 def _is_title(text: str) -> bool:
-    is_statement = "=" in text or _CALL.match(text) or _CONTROL.match(text) or _LIST.search(text)
-    return (
-        not is_statement and not re.search(r":\s*+(?:$|[-+\[{\d.])", text) and titles.is_prose(text)
-    )
+    if titles.is_ruler(text):
+        return True
+    if "=" in text or _CALL.match(text) or _is_control(text) or _LIST.search(text):
+        return False
+    is_label = re.search(r":\s*+(?:$|[-+\[{\d.])", titles.MOMENT.sub("", text))
+    return not is_label and titles.is_prose(text)
+
+
+def _is_control(text: str) -> bool:
+    """Whether a line begins a loop or a condition, and is no title such as "for 48 kHz"."""
+    is_title = re.fullmatch(r"for (?!.* in )[\w .-]++|if(?: [^\W\d]++){3,}", text)
+    return bool(_CONTROL.match(text)) and not is_title
 
 
 def _statements(lines: list[Line], subject: Subject) -> Iterator[tuple[int, str]]:
@@ -106,7 +135,7 @@ def _statements(lines: list[Line], subject: Subject) -> Iterator[tuple[int, str]
                 scopes += 1 if text.endswith("{") else -1
                 continue
             if text.isidentifier() and subject.is_name(array_name(text)):
-                text += " ="
+                text += ":"
             elif not text or _is_title(text):
                 continue
             start = line.number
@@ -116,7 +145,9 @@ def _statements(lines: list[Line], subject: Subject) -> Iterator[tuple[int, str]
                 depth += 1
             elif mark[0] in ")]}":
                 depth = max(depth - 1, 0)
-            elif mark[0] in ";," and not depth:
+            elif not depth and mark[0] in ";,":
+                if mark[0] == "," and "=" not in text[position : mark.start()] and not pending:
+                    continue  # Several names, as in "b, a = ...".
                 yield start, "\n".join([*pending, text[position : mark.start()]]).strip()
                 pending, position, start = [], mark.end(), line.number
         rest = text[position:]
@@ -143,9 +174,9 @@ class _Script:
         return [array for arrays in self._defined.values() for array in arrays] + self._others
 
     def run(self, line: int, statement: str) -> None:
-        if not statement or _HARMLESS.fullmatch(statement) or _is_title(statement):
+        if _HARMLESS.fullmatch(statement) or _is_title(statement):
             return
-        if _CONTROL.match(statement):
+        if _is_control(statement):
             raise at_line(line, f"nsf does not follow {statement[:40]!r}; keep only the numbers")
         match = _ASSIGNMENT.fullmatch(statement) or _LABEL.fullmatch(statement)
         if match is None:
@@ -217,15 +248,14 @@ class _Script:
     def _is_note(self, label: str, text: str) -> bool:
         """Whether a value that cannot be computed is only a remark, such as "fs = 48 kHz"."""
         words = set(re.findall(r"\w+", text))
-        is_computed = re.search(r"\w\(|[\[{]", text) or words & self._evaluator.variables.keys()
-        return (
-            not is_computed
-            and label not in self._defined
-            and (not self._subject.is_name(array_name(label)) or titles.is_prose(text))
-        )
+        is_computed = re.search(r"\w\(|[\[\]{}]", text) or words & self._evaluator.variables.keys()
+        if is_computed or label in self._defined:
+            return False
+        return titles.is_prose(text if self._subject.is_name(array_name(label)) else f"note {text}")
 
     def _define(self, line: int, label: str, value: Value) -> list[Array]:
-        if label in self._defined and label not in self._evaluator.used:
+        is_repeated = self._evaluator.variables.get(label) == value
+        if label in self._defined and label not in self._evaluator.used and not is_repeated:
             self._others += self._defined[label]  # Given twice, which the caller will refuse.
         arrays = self._arrays(line, value, array_name(label))
         self._defined[label] = arrays

@@ -13,14 +13,18 @@ _PIECE = re.compile(
         | ^[ \t]*+%\{[ \t]*+$ .*? (?:^[ \t]*+%\}|\Z)
         | ^"{3} .*? (?:"{3}|\Z)
     )
-    | (?P<directive> ^[ \t]*+\#(?:define|undef|ifdef|ifndef|if|elif|else|endif)\b )
+    | (?P<directive> ^[ \t]*+\#
+        (?: (?:define|undef|ifdef|ifndef|if|elif|else|endif)\b
+        | [ \t]++ (?= (?:define|undef|if|elif)[ ][A-Z_\d!(] | if[ ]defined
+            | (?:ifn?def|else|endif)\b ) )
+    )
     | (?P<comment> (?:\#(?![A-Z/0]{1,9}[!?]|N/A|\#*+[,;\t]\d) | % | // | --(?=[ ][^\W\d])) [^\n]*+ )
     """,
     re.VERBOSE | re.DOTALL | re.MULTILINE,
 )
-_DIRECTIVE = re.compile(r"#(define|undef|ifdef|ifndef|if|elif|else|endif)\b\s*(.*)")
+_DIRECTIVE = re.compile(r"#\s*(define|undef|ifdef|ifndef|if|elif|else|endif)\b\s*(.*)")
 #: A line that only C's preprocessor would have. "#if in doubt" is a comment.
-_SURELY_C = re.compile(r"#(?:if\s+\d+|ifn?def\s+\w+|else|endif|define\s+\w+.*)")
+_SURELY_C = re.compile(r"#(?:\s*(?:if\s+\d+|ifn?def\s+\w+|endif)|else|define\s+\w+.*)")
 _PROMPT = re.compile(r"(>>>?|octave:\d+>|In \[\d+\]:)\s*(.*)")
 _OUTPUT_MARK = re.compile(r"^Out\[\d+\]:")
 _OCTAVE_TYPES = ("scalar", "matrix", "float scalar", "float matrix", "string", "sq_string")
@@ -61,6 +65,9 @@ def _without_comments(text: str, first: int) -> list[Line]:
         if not match["comment"]:
             return piece
         before = text[text.rfind("\n", 0, position) + 1 : position]
+        is_in_list = text[max(position - 200, 0) : position].rstrip().endswith((",", "{"))
+        if is_in_list and re.match(r'#\s*include\s*["<]', piece):
+            raise at_line(line, "nsf does not follow #include; put its numbers here")
         if not before.strip():
             comments[line] = piece.lstrip("#%/-").strip()
         elif _is_part_of_value(before, piece, is_numpy):
@@ -76,8 +83,10 @@ def _without_comments(text: str, first: int) -> list[Line]:
 def _is_part_of_value(before: str, comment: str, is_numpy: bool) -> bool:
     """Whether what looks like a comment is 50%, 1.#INF, or Python's // or % operator."""
     if re.search(r"[\d.]", before[-1]) and not re.match(
-        r"[#%/]+ ?[^\W\d]+(?<!INF|IND|NAN)\b", comment
+        r"[#%/]+ ?[^\W\d]{2,}(?<!INF|IND|NAN)\b", comment
     ):
+        return True
+    if comment[0] == "%" and before.strip().isdecimal() and not before.endswith(" "):
         return True
     if re.search(r"\d $", before[-2:]) and re.match(r'%"?(?:[,;\t]|$)', comment):
         return True
@@ -88,7 +97,7 @@ def _preprocessed(lines: list[Line]) -> list[Line]:
     """The lines that a C compiler would see. A definition becomes an assignment."""
     directives = {line.number: _DIRECTIVE.match(line.text.lstrip()) for line in lines}
     if not any(match and _SURELY_C.fullmatch(match[0].strip()) for match in directives.values()):
-        return [line._replace(text="") if directives[line.number] else line for line in lines]
+        return [Line(line.number, "") if directives[line.number] else line for line in lines]
     data_lines = [line.number for line in lines if re.search(r"[\d.]f?\s?[,}]", line.text)]
     conditions = _Conditions(min(data_lines, default=0), max(data_lines, default=0))
     result = []

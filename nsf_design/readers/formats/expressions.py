@@ -44,8 +44,9 @@ _POLYNOMIALS: dict[str, Callable[..., Any]] = {
     "poly": np.poly,
 }
 #: These only say how a value is stored.
-_CONTAINERS = re.compile(r"(?:as)?array|double|single|(?:int|float|complex)\d*")
-_SYSTEMS = ("tf", "filt", "dlti", "zpk")
+_CONTAINERS = re.compile(r"(?:as)?array|matrix|tensor|double|single|(?:int|float|complex)\d*")
+_ROOT_SYSTEMS = ("zpk", "ZerosPolesGain", "ZerosPolesGainDiscrete")
+_SYSTEMS = ("tf", "filt", "dlti", "TransferFunction", "TransferFunctionDiscrete", *_ROOT_SYSTEMS)
 
 
 class Evaluator:
@@ -95,9 +96,8 @@ class Evaluator:
             case ast.Tuple(elements):
                 return [self._of(element) for element in elements]
             case ast.Dict(keys, values):
-                names = [self._of(key) if key else None for key in keys]
-                if all(isinstance(name, str) for name in names) and len(set(names)) == len(names):
-                    return dict(zip(names, map(self._of, values), strict=True))
+                names = [getattr(key, "id", getattr(key, "value", None)) for key in keys]
+                return self._dictionary(node, names, values)
             case ast.UnaryOp(ast.USub(), operand) if not isinstance(operand, ast.UnaryOp):
                 return self._each(node, operator.neg, self._of(operand))
             case ast.UnaryOp(ast.UAdd(), operand) if not isinstance(operand, ast.UnaryOp):
@@ -108,9 +108,16 @@ class Evaluator:
                 return self._transposed(node, self._of(operand))
             case ast.Name() | ast.Attribute():
                 return self._variable(node)
+            case ast.Call(ast.Name("dict"), [], options) if all(option.arg for option in options):
+                return self._dictionary(node, [o.arg for o in options], [o.value for o in options])
             case ast.Call():
                 return self._call(node)
         raise self._refusal(node, f"cannot read {ast.unparse(node)[:40]!r}")
+
+    def _dictionary(self, node: ast.expr, keys: list[Any], values: list[ast.expr]) -> Value:
+        if not all(isinstance(key, str) for key in keys) or len(set(keys)) < len(keys):
+            raise self._refusal(node, "the keys are not all different names")
+        return dict(zip(keys, map(self._of, values), strict=True))
 
     def _variable(self, node: ast.expr) -> Value:
         name = ast.unparse(node)
@@ -237,7 +244,7 @@ class Evaluator:
 
     def _system(self, node: ast.Call, name: str, arguments: list[Value]) -> Value:
         """A system object of MATLAB or SciPy, as the arrays that it is made of."""
-        if name == "zpk" or (name == "dlti" and len(arguments) == 3):
+        if name in _ROOT_SYSTEMS or (name == "dlti" and len(arguments) == 3):
             if len(arguments) >= 3:
                 return dict(zip("zpk", (self._vector(node, x) for x in arguments[:3]), strict=True))
         elif len(arguments) >= 2:

@@ -1,11 +1,22 @@
 """Tables and labelled rows: CSV, typed lists, and what MATLAB, Octave and pandas display."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from ...errors import NSFError
-from ..document import Array, Row, array_name, at_line, split_number, trimmed, unreadable
+from ..document import (
+    MAX_STATEMENTS,
+    Array,
+    Row,
+    array_name,
+    at_line,
+    counts_rows,
+    split_number,
+    too_many_statements,
+    trimmed,
+    unreadable,
+)
 from . import titles
 from .cells import REAL, Notation, split
 from .comments import Line
@@ -41,6 +52,31 @@ def read_table(lines: Iterable[Line], notation: Notation) -> list[Array]:
     return reader.finish()
 
 
+def drop_pandas_headings(array: Array) -> None:
+    """pandas numbers the columns that have no names, and leaves the cell above its index empty."""
+    if len(array.rows) > 2:
+        first, *rest = array.rows
+        numbers = list(range(len(rest[0]) - 1))
+        index = [row[0] if row else None for row in rest]
+        if numbers and first in (numbers, [None, *numbers]) and index == list(range(len(rest))):
+            del array.rows[0], array.lines[0]
+
+
+def _joined(lines: Iterable[Line]) -> Iterator[Line]:
+    """The lines, with each that ends in ... or a backslash joined to the next."""
+    parts: list[Line] = []
+    for line in lines:
+        if mark := re.search(r"(?<=[\d,] )(?:\.\.\.|\\)$", line.text):
+            parts.append(line._replace(text=line.text[: mark.start()]))
+        elif parts:
+            yield parts[0]._replace(text=" ".join(part.text for part in [*parts, line]))
+            parts = []
+        else:
+            yield line
+    if parts:
+        raise at_line(parts[-1].number, "the line is continued, but the file ends")
+
+
 class TableReader:
     """Sorts lines into rows, labels and titles. A long file can be fed to it in parts."""
 
@@ -57,6 +93,7 @@ class TableReader:
         #: The row on the line before, and how many cells the array's label line had.
         self._previous: Row | None = None
         self._label_cells = 0
+        self._empty_cell: Line | None = None
         #: Columns of words with their first word, and columns of numbers.
         self._remarks: dict[int, NSFError] = {}
         self._numeric: set[int] = set()
@@ -66,13 +103,15 @@ class TableReader:
 
     def feed(self, lines: Iterable[Line]) -> None:
         """Read more lines."""
-        for line in lines:
+        for line in _joined(lines):
             if comment := _COMMENT.fullmatch(line.text):
                 line = Line(line.number, "", comment[1] or comment[2] or "")
             if line.comment:
                 self._comment = line.comment
                 if not self.current.rows:
                     self.current.titles.append(line.comment)
+            elif line.text == '""':  # How CSV writes a missing value in a single column.
+                self._empty_cell = line
             elif _BLANK.fullmatch(line.text):
                 self._above, self._previous = [], None
             elif "=" in line.text:
@@ -83,6 +122,7 @@ class TableReader:
 
     def finish(self) -> list[Array]:
         """All arrays, once the last line is read."""
+        self._check_no_empty_cell()
         self._begin(Array())
         return self.arrays
 
@@ -90,13 +130,22 @@ class TableReader:
         cells = self.notation.cells(line.text)
         row = self._row(cells)
         if row is not None:
+            self._check_no_empty_cell()
             self._add_bare_row(line, cells, row)
-        elif not (
+            return
+        if len(self.arrays) + len(self.current.titles) > MAX_STATEMENTS:
+            raise too_many_statements(line.number)
+        self._empty_cell = None  # Before a line of words, it was only a blank line.
+        if not (
             self._read_matlab_display(line)
             or self._read_row_with_remarks(line, cells)
             or self._read_label(line, cells)
         ):
             self._read_prose(line, cells)
+
+    def _check_no_empty_cell(self) -> None:
+        if self._empty_cell:
+            raise at_line(self._empty_cell.number, "the cell is empty; write 0 there, or remove it")
 
     def _row(self, cells: list[str]) -> Row | None:
         """The numbers, if every cell is a number or is empty."""
@@ -111,7 +160,11 @@ class TableReader:
             raise at_line(done.lines[-1], "the last block of columns lacks a row")
         if self._label_cells == 1 and len(done.rows) > 1:
             self._check_count(done)
-        if done.rows or done.name:
+        drop_pandas_headings(done)
+        # Above labelled rows, a row such as ",0,1,2" numbers their columns.
+        only_row = done.rows[0] if len(done.rows) == 1 and not done.name else [0]
+        is_heading = bool(array.name) and only_row[0] is None and counts_rows(only_row[1:])
+        if (done.rows or done.name) and not is_heading:
             self.arrays.append(done)
         self.current, self.ended_by, self._label_cells = array, None, 0
         self._above, self._heading, self._comment = [], "", ""
@@ -134,7 +187,9 @@ class TableReader:
             raise unreadable(self.ended_by.number, self.ended_by.text)
         if not self.current.rows:
             for prose in self._above:
-                if titles.could_be_row(prose.line.text, prose.cells, row, self._subject):
+                delimiters = {self.notation.delimiter(one.text) for one in (prose.line, line)}
+                like_cells = prose.cells if len(delimiters) == 1 else []
+                if titles.could_be_row(prose.line.text, like_cells, row, self._subject):
                     raise unreadable(prose.line.number, prose.line.text)
             self.current.headings = self._headings(len(cells))
         self._add(line, row)
@@ -145,6 +200,8 @@ class TableReader:
         if array.headings:
             self._numeric.update(i for i, value in enumerate(row) if value is not None)
             if mixed := self._numeric & self._remarks.keys():
+                if len(array.rows) > 2 and trimmed(row[min(mixed) : min(mixed) + 1]):
+                    raise at_line(line.number, "it has a number in a column of words")
                 raise self._remarks[min(mixed)]
         if self._scale is not None:
             row = [None if value is None else value * self._scale for value in row]
@@ -174,10 +231,10 @@ class TableReader:
         else:
             # A unit in brackets belongs to the word before it.
             choices = [re.split(r"  +", text.strip()), re.split(r" ++(?![(\[])", text.strip())]
-        for missing in (0, 1):  # A printed table has no heading above its index.
-            for headings in choices:
-                if text and len(headings) + missing == width:
-                    return [""] * missing + [heading.strip("\"'") for heading in headings]
+        choices.append(["", *choices[-1]])  # A printed table has no heading above its index.
+        for headings in choices:
+            if text and len(headings) == width:
+                return [heading.strip("\"'") for heading in headings]
         return []
 
     def _read_matlab_display(self, line: Line) -> bool:
@@ -206,7 +263,8 @@ class TableReader:
             return False
         for index, cell in enumerate(cells):
             if cell and row[index] is None:
-                error = self._remarks.setdefault(index, unreadable(line.number, cell))
+                error = unreadable(line.number, cell)
+                self._remarks.setdefault(index, error)
                 is_damaged = " " not in cell and titles.has_numbers(cell)
                 if is_damaged or self._subject.is_name(headings[index]):
                     raise error
@@ -247,7 +305,7 @@ class TableReader:
         """The label, the = or : behind it, and the other cells. Without a label, it is empty."""
         if match := _LABEL.fullmatch(text.strip()):
             return match[1], match[2], self.notation.cells(match[3].strip(" \t,;"))
-        first, rest = [*text.split(maxsplit=1), ""][:2]
+        first, rest = [*text.split(maxsplit=1), "", ""][:2]
         if first.isidentifier() and self._subject.is_name(array_name(first)):
             return first, "", self.notation.cells(rest)
         if self.notation.delimiter(text) and cells and titles.is_row_label(cells[0]):
@@ -277,7 +335,7 @@ class TableReader:
                 self._interrupt(line, cells)
             return
         self._check_footer(line, cells)
-        if self._previous and titles.could_be_missing_value(line.text):
+        if len(self._previous or []) == 1 and titles.could_be_missing_value(line.text):
             raise unreadable(line.number, line.text)
         if not self.current.rows:
             self._heading = line.text

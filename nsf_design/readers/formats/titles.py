@@ -9,16 +9,18 @@ _LONGEST_TITLE = 10_000
 #: From this many words on, a line with a number in it is a sentence.
 _SENTENCE_WORDS = 3
 
-_MISSING = re.compile(r"[-+]?(?:nan|inf|infinity)|#.+|n/?a|null|none|missing|\?+|-|[lo]")
+_MISSING = re.compile(
+    r"[-+]?(?:nan|inf|infinity)|#.+|n/?a|null|none|missing|unknown|invalid|error|tbd|\?+|-|[lo]"
+)
 #: A date or a time of day.
 MOMENT = re.compile(
     r"(?:\d{1,4}([-/.])\d\d?\1\d{2,4}[T ]?)?\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?(?:Z|[-+][\d:]{4,5})?"
     r"|\d{4}([-/.])\d\d\2\d\d|\d\d?([-/.])\d\d?\3(?:19|20)\d\d|\d\d?/\d\d?/\d\d"
 )
-#: Words with digits in them: 3rd, 5-tap, 48kHz, v1.2, ch1, take_2024.csv.
+#: Words with digits in them: 3rd, 5-tap, 48kHz, v1.2, 44k1, ch1, take2024.csv, take_2024.
 _WORD_WITH_DIGITS = re.compile(
     r"\d+(?:st|nd|rd|th)(?:-\w+)?|\d+-[a-z]{2,}|[\d.]+(?:[km]?hz|bits?)|v\d[\d.]*"
-    r"|[^\W\d]\D*+(?<![-+.])\d\d?|[^\W\d]{2}.*[^\W\d]"
+    r"|\d\dk\d|[^\W\d]\D*+(?<![-+.])\d\d?|[^\W\d]{2}.*[^\W\d]|[^\W\d]\w*_\d+"
 )
 #: Digits with l or O typed for 1 or 0.
 _LOOKS_LIKE_DIGITS = re.compile(r"[-+lo\d.]+")
@@ -28,13 +30,20 @@ _RULER = re.compile(r"[-=*_+|~:# \t]{3,}")
 _PANDAS_FOOTER = re.compile(r".*\bdtype: \w+|\[\d+ rows x \d+ columns\]")
 
 #: A number beside one of these words describes the data, and is not part of it.
-_NOTE_WORDS = re.compile(
-    r"fs|sr|rate|[km]?hz|order|osr|band|taps?|bits?|width|length|count|number|points|samples"
-    r"|rows|total|sum|mean|average|date|version|copyright"
+_LABEL_WORDS = re.compile(
+    r"fs|sr|rate|order|osr|band|width|length|total|sum|mean|average|date|page|version|copyright"
 )
+_COUNT_WORDS = re.compile(r"n|bits?|count|number|points|samples|rows")
+_UNIT_WORDS = re.compile(r"[km]?hz|taps?")
 #: These words may be followed by a small number: "Channel 2".
 _NUMBERED_WORDS = re.compile(
-    r"channel|ch|column|filter|shaper|design|example|table|figure|fig|page|capture|run|rev|n"
+    r"channel|ch|column|filter|shaper|design|example|table|figure|fig|capture|run|test|rev"
+)
+#: A filter's name, such as "Wannamaker 3" or "lipshitz-5".
+_NAME_WITH_NUMBER = re.compile(r"[A-Z][^\W\d]{2,} \d\d?|[^\W\d]{3,}-\d\d?")
+#: The number at the end of a line, with the word and the = or : before it.
+_ENDING = re.compile(
+    r"""(?:([^\W\d]+)\)?)?[\s"']*?(?:([=:])|[\s,;])[\s"']*+([-+]?\.?\d[\d.,e+-]*+)[\s"';]*+$"""
 )
 _LAST_WORDS = ("end", "eof", "done")
 
@@ -50,14 +59,20 @@ def _parts(text: str) -> _Parts:
     text = _BUS.sub("", MOMENT.sub(" date ", text[:_LONGEST_TITLE])).lower()
     tokens = re.findall(r"""[^\s,;|"'=:()\[\]]+""", text)
     for token in tokens:
-        if is_number_like(token) and (len(token) > 1 or token.isdigit() or len(tokens) == 1):
+        if len(tokens) == 1:
+            is_number = _is_number_like(token)
+        elif _MISSING.fullmatch(token):  # But not a dash or a letter, nor in "dither: none".
+            is_number = len(token) > 1 and not re.search("[=:]", text)
+        else:  # Among other words, AD1955 is a name.
+            is_number = _is_number_like(token) and not re.fullmatch(r"[^\W\d]{2}\w+", token)
+        if is_number:
             parts.numbers.append(token)
         elif re.search(r"\w", token):
             parts.words.append(token.rstrip("."))
     return parts
 
 
-def is_number_like(token: str) -> bool:
+def _is_number_like(token: str) -> bool:
     """Whether a word is a number, a damaged number, or a mark for a missing one."""
     token = token.lower()
     if _MISSING.fullmatch(token):
@@ -88,10 +103,10 @@ def is_prose(text: str) -> bool:
     """Whether a line is mostly words, so that it can be a title."""
     if len(text) > _LONGEST_TITLE:
         return False
-    if is_ruler(text) or "z^" in text:
+    if is_ruler(text) or "z^" in text or _NAME_WITH_NUMBER.fullmatch(text):
         return True
     words, numbers = _parts(text)
-    spare = 2 if any(_NOTE_WORDS.fullmatch(word) for word in words) else 0
+    spare = 2 if any(map(_is_note_word, words)) else 0
     return bool(words) and len(numbers) <= len(words) + spare
 
 
@@ -100,22 +115,48 @@ def could_be_row(text: str, cells: list[str], row: Row, subject: Subject) -> boo
     words, numbers = _parts(text)
     if not numbers or "z^" in text or _PANDAS_FOOTER.fullmatch(text):
         return False
+    width = len(row) - row.count(None)
+    has_fraction = any(isinstance(value, float) and value % 1 for value in row)
+    has_a_rows_cells = len(cells) == len(row) > 1
+    if width == 1 and _ends_in_a_value(text, has_fraction, subject):
+        return True
+    if has_a_rows_cells and len(numbers) >= width:
+        return True
     if _explains_its_numbers(words, numbers, subject):
         return False
-    has_a_rows_cells = len(cells) == len(row) > 1
+    if has_fraction and not subject.any_integer and _NAME_WITH_NUMBER.fullmatch(text):
+        return False
     if len(words) >= _SENTENCE_WORDS:
         return has_a_rows_cells and bool(re.search(r"[,;\t|] ?[-+]?[\d.]+(?:[,;\t|]|$)", text))
-    return has_a_rows_cells or len(numbers) >= len(row) - row.count(None)
+    return has_a_rows_cells or len(numbers) >= width
+
+
+def _ends_in_a_value(text: str, has_fraction: bool, subject: Subject) -> bool:
+    """Whether a line ends in a number that would fit a column, and that no word before explains."""
+    ending = _ENDING.search(MOMENT.sub("date", text[-200:]).lower())
+    if not ending:
+        return False
+    word, mark, number = ending[1] or "", ending[2], ending[3]
+    if _LABEL_WORDS.fullmatch(word) or (mark and _COUNT_WORDS.fullmatch(word)):
+        return False
+    if not number.isdigit():
+        return True
+    is_numbered = len(number) == 1 and _NUMBERED_WORDS.fullmatch(word)
+    return subject.any_integer and not has_fraction and not is_numbered
 
 
 def _explains_its_numbers(words: list[str], numbers: list[str], subject: Subject) -> bool:
-    if any(_NOTE_WORDS.fullmatch(word) for word in words):
+    if any(map(_is_note_word, words)):
         return True
     if len(numbers) > 1:
         return False
     if re.fullmatch(r"\d\d?", numbers[0]):
         return any(_NUMBERED_WORDS.fullmatch(word) for word in words)
-    return not subject.years_are_values and bool(re.fullmatch(r"(?:19|20)\d\d\.?", numbers[0]))
+    return not subject.any_integer and bool(re.fullmatch(r"(?:19|20)\d\d\.?", numbers[0]))
+
+
+def _is_note_word(word: str) -> bool:
+    return any(words.fullmatch(word) for words in (_LABEL_WORDS, _COUNT_WORDS, _UNIT_WORDS))
 
 
 def could_be_missing_value(text: str) -> bool:

@@ -30,7 +30,7 @@ _TOKEN = re.compile(
 )
 #: What says only how a list is stored: Rust's vec! and &, SystemVerilog's ', Java's new, C's casts.
 _STORAGE = re.compile(r"\bvec!|&(?=\[)|'(?=\{)|\bnew \w+(?:\[\])+|\((?:float|double)\)")
-_DICTIONARY = re.compile(r"""\s*+(?:"[^"\n]*+"|'[^'\n]*+')\s*+:""")
+_DICTIONARY = re.compile(r"""\s*+(?:"[^"\n]*+"|'[^'\n]*+'|[^\W\d]\w*+)\s*+:""")
 _IMAGINARY = re.compile(rf"{REAL}j")
 _CLOSING = {"(": ")", "[": "]", "{": "}"}
 
@@ -48,7 +48,9 @@ class Translation:
     """The syntax tree of a value, whose lines are numbered from 1."""
 
     def __init__(self, text: str, line: int) -> None:
-        self._text, self._line = _STORAGE.sub("", text), line
+        # SciPy prints a system's time step as "dt: 1", among arguments.
+        self._text = _STORAGE.sub("", text).replace("\ndt: ", "\ndt=")
+        self._line = line
         self._pieces: list[str] = []
         self._open: list[_Bracket] = []
         #: Whether the last token ended a value, and the space that has followed it.
@@ -67,10 +69,7 @@ class Translation:
         kind = "number" if token["number"] else token.lastgroup
         text = token[0]
         if kind in ("space", "newline"):
-            if (
-                text.startswith("...")
-                and not self._text[: token.start()][-80:].rstrip(" ")[-1:].strip()
-            ):
+            if text.startswith("...") and self._gap == "\n":
                 raise unreadable(self._line, "...")  # NumPy's mark for rows that it left out.
             self._gap = "\n" if "\n" in (text, self._gap) else " "
             self._pieces.append("\n" if text.endswith("\n") else " ")

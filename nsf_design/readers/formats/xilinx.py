@@ -14,6 +14,7 @@ _KEYWORD = re.compile(rf"\s*+({'|'.join((*_RADIX, *_DATA, _WIDTH))})\s*+=", re.I
 _DIGITS = {2: "[01]{1,64}", 8: "[0-7]{1,22}", 16: "[0-9a-fA-F]{1,16}"}
 
 _ILA_HEADINGS = ["sample in buffer", "sample in window", "trigger"]
+_MAX_ILA_TITLES = 50
 _ILA_RADIXES = {"BINARY": 2, "OCTAL": 8, "HEX": 16, "SIGNED": 10, "UNSIGNED": 10}
 
 
@@ -53,7 +54,9 @@ def _coe_statements(text: str) -> dict[str, list[tuple[int, str]]]:
     words: list[tuple[int, str]] | None = None
     is_word_due = False
     for line, content in enumerate(text.split("\n"), 1):
-        for count, part in enumerate(re.sub(r"^\s*+(?:[#%]|//).*", "", content).split(";")):
+        if words is None and content.lstrip().startswith(("#", "%", "//")):
+            continue
+        for count, part in enumerate(content.split(";")):
             if count:
                 # A semicolon at the start of a line is only a comment.
                 if content.lstrip().startswith(";"):
@@ -109,29 +112,40 @@ def _width(words: list[tuple[int, str]], radix: int, subject: Subject) -> int:
     return bits
 
 
-def is_ila(first_line: str) -> bool:
-    """Whether a file with this first line is an ILA capture."""
-    return split(first_line.lower(), _ila_delimiter(first_line))[:3] == _ILA_HEADINGS
+def ila_start(text: str) -> int | None:
+    """How many lines stand above the headings of an ILA capture, or `None` if `text` is none."""
+    for count, line in enumerate(text.split("\n", _MAX_ILA_TITLES)[:_MAX_ILA_TITLES]):
+        if _ILA_HEADINGS[0] in split(line.lower(), _ila_delimiter(line)):
+            return count
+        if re.match(r"[-+\s]*\d", line):
+            break
+    return None
 
 
-def _ila_delimiter(first_line: str) -> str:
-    return next((mark for mark in ";\t" if mark in first_line), ",")
+def _ila_delimiter(headings: str) -> str:
+    return next((mark for mark in ";\t" if mark in headings), ",")
 
 
 class IlaCapture:
-    """The probes of an ILA capture, from its first two lines."""
+    """The probes of an ILA capture, from its `headings` on `line`, and the radixes below them."""
 
-    def __init__(self, headings: str, radixes: str) -> None:
-        self._delimiter = _ila_delimiter(headings)
-        names = split(headings.rstrip(self._delimiter), self._delimiter)
-        self.probes = names[len(_ILA_HEADINGS) :]
-        self._radixes = split(radixes.upper(), self._delimiter)[len(_ILA_HEADINGS) : len(names)]
-        if "RADIX" not in radixes.upper() or not 0 < len(self._radixes) == len(self.probes):
+    def __init__(self, headings: str, radixes: str, line: int) -> None:
+        self._delimiter, self._line = _ila_delimiter(headings), line
+        names, stated = self._cells(headings), self._cells(radixes.upper())
+        self._width = len(names)
+        self._counter = [name.lower() for name in names].index(_ILA_HEADINGS[0])
+        self._columns = [i for i, name in enumerate(names) if name.lower() not in _ILA_HEADINGS]
+        if "RADIX" not in radixes.upper() or len(stated) != len(names) or not self._columns:
             raise at_line(
-                2,
+                line + 1,
                 "an ILA capture must state each probe's radix here, or 10 could be hexadecimal; "
                 "add a line such as 'Radix - UNSIGNED,UNSIGNED,UNSIGNED,SIGNED'",
             )
+        self.probes = [names[i] for i in self._columns]
+        self._radixes = [stated[i] for i in self._columns]
+
+    def _cells(self, line: str) -> list[str]:
+        return split(line.strip(" ").rstrip(self._delimiter), self._delimiter)
 
     def describe(self, probe: int) -> str:
         """How a probe's values are read."""
@@ -140,21 +154,21 @@ class IlaCapture:
         return f"{self.probes[probe]} in radix {radix}{kind}"
 
     def values(self, lines: Iterable[str], probe: int) -> Iterator[int]:
-        """One probe's values, from the lines that follow the first two."""
-        radix = _ILA_RADIXES.get(self._radixes[probe])
+        """One probe's values, from the lines that follow the radixes."""
+        name = self._radixes[probe]
+        radix = _ILA_RADIXES.get(name)
         if radix is None:
-            raise at_line(2, f"cannot read the radix {self._radixes[probe]}; export it as SIGNED")
+            raise at_line(self._line + 1, f"cannot read the radix {name[:40]}; export it as SIGNED")
         bits = _probe_bits(self.probes[probe])
-        width = len(_ILA_HEADINGS) + len(self.probes)
-        for line, text in enumerate(lines, 3):
-            cells = split(text.strip().rstrip(self._delimiter), self._delimiter)
+        for line, text in enumerate(lines, self._line + 2):
+            cells = self._cells(text)
             if not any(cells):
                 continue
-            if not cells[0].isdecimal():
-                raise unreadable(line, cells[0])
-            if len(cells) != width:
-                raise at_line(line, f"it has {len(cells)} cells, and the headings have {width}")
-            cell = cells[len(_ILA_HEADINGS) + probe]
+            if len(cells) != self._width:
+                raise at_line(line, f"it has {len(cells)} cells, and the headings {self._width}")
+            if not cells[self._counter].isdecimal():
+                raise unreadable(line, cells[self._counter])
+            cell = cells[self._columns[probe]]
             if radix != 10:
                 yield _signed_word(line, cell, radix, bits) if bits > 1 else _bit(line, cell)
             elif re.fullmatch(r"[-+]?\d{1,20}", cell):
