@@ -114,10 +114,10 @@ def ports(design: Design) -> dict[str, Port]:
         Port("out_clipped", False, clipped, lanes, lanes=lanes),
     ]
     by_role = {port.name: port for port in table}
-    if not getattr(design, "tlast", False):
+    if not design.tlast:
         del by_role["in_last"], by_role["out_last"]
     if axis:
         by_role = {role: port._replace(name=_AXIS_NAMES[role]) for role, port in by_role.items()}
     else:
         del by_role["in_ready"], by_role["out_ready"]
-    return clock_ports(aresetn=getattr(design, "aresetn", False)) | by_role
+    return clock_ports(aresetn=design.aresetn) | by_role

@@ -49,7 +49,7 @@ def _core(design: Design) -> tuple[Elaboratable, dict[str, ValueLike]]:
         "out_ready": core.o.ready,
         "out_clipped": core.clipped,
     }
-    if getattr(design, "tlast", False):
+    if design.tlast:
         values |= {"in_last": core.i_last, "out_last": core.o_last}
     return core, values
 

@@ -4,7 +4,7 @@ from amaranth.hdl import ClockDomain, Module, Shape, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from ..gateware.notes import describe
+from ..gateware.notes import describe, explain
 from .blueprint import Blueprint
 
 
@@ -22,9 +22,9 @@ class Top(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        describe(m, "The top: it gives the core the ports that the head of this file lists.")
+        describe(m, "The top, which gives the core its ports.")
         ports = self._blueprint.ports
-        outer = {role: getattr(self, port.name) for role, port in ports.items()}
+        outer = {role: explain(getattr(self, p.name), p.meaning) for role, p in ports.items()}
 
         m.domains.sync = sync = ClockDomain()
         clock, reset = outer.pop("clk"), outer.pop("rst")

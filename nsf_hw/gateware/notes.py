@@ -36,9 +36,23 @@ def describe(m: Module, *lines: str) -> None:
     m.d.comb += Signal(name=DESCRIPTION_SIGNAL, attrs={key: text}).eq(0)
 
 
+def visible(value: Value) -> Value:
+    """`value`, for an output that must stay a port of its module though it is only wiring.
+
+    Amaranth leaves out such ports, and modules that have no others. Two inverters prevent that.
+    They are exported as a plain assignment, and any synthesis removes them.
+    """
+    return ~~value
+
+
 def explanation_in(attributes: Mapping[str, object], name: str) -> str:
     """What `explain` said of the signal `name`, given the attributes of its wire."""
     return str(attributes.get(_key(name), ""))
+
+
+def is_first_explained(attributes: Mapping[str, object], name: str) -> bool:
+    """Whether the first note on a wire is that of `name`. A register's comes before its copies'."""
+    return next((key for key in attributes if key.startswith(_key(""))), None) == _key(name)
 
 
 def description_in(attributes: Mapping[str, object]) -> list[str]:

@@ -5,6 +5,7 @@ import subprocess
 import sys
 from dataclasses import replace
 from functools import cache
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -17,6 +18,7 @@ from nsf_hw.tools import programs
 from nsf_hw.tools.verification import VerilatedCore, run_in_testbench
 from nsf_hw.tools.verification.testbench import run_testbench
 
+SLOW = pytest.mark.slow
 ENDS = (".v", "_pkg.vhd", ".vhd")
 EVENT_SIMULATORS = [
     pytest.param("icarus", marks=needs("iverilog")),
@@ -45,18 +47,30 @@ def first_order():
     return design, hdl_files(design)
 
 
+def lint(name, files):
+    """What Verilator has to say, with every warning on but that for several modules in a file."""
+    assert "lint_off" not in files[f"{name}.v"]
+    command = ["verilator", "--lint-only", "-Wall", "-Wno-DECLFILENAME", f"{name}.v"]
+    with programs.scratch(files) as folder:
+        return programs.run(command, cwd=folder, timeout_s=99)
+
+
 def passes_everywhere(design):
     files = export_files(design)
     for simulator in ("icarus", "ghdl"):
         log = run_testbench(simulator, design.name, files)
         assert re.search(r"PASS: \d{4,} samples", log)
         assert "warning" not in log.lower()
+    if programs.find("verilator"):
+        assert lint(design.name, files) == ""
     return files
 
 
 @needs("iverilog", "ghdl")
 @pytest.mark.parametrize("structure", ["p-block", "h-block", "multiple-feedback", "lookahead"])
-@pytest.mark.parametrize("name", PRESETS)
+@pytest.mark.parametrize(
+    "name", [name if name == "paper4" else pytest.param(name, marks=SLOW) for name in PRESETS]
+)
 def test_presets_agree_with_the_model(name, structure):
     # The three cascades have the same constants, so one search serves them all.
     searched = preset(name, "lookahead" if structure == "lookahead" else "p-block")
@@ -169,6 +183,7 @@ def test_two_cores_in_one_design_read_into_32_bit_variables(simulator):
 @needs("verilator")
 def test_verilator_keeps_its_state_between_blocks():
     design = preset("paper4", dither="tpdf", input_bits=19, output_bits=10, interface="axis")
+    design = replace(design, aresetn=True, tlast=True)
     samples = np.random.default_rng(0).integers(-(2**18), 2**18, 100_000)
     expected = Model(design).process(samples)
     with VerilatedCore(design) as core:
@@ -201,9 +216,80 @@ def test_a_strict_parser_accepts_the_verilog(build):
 
 
 @needs("verilator")
-def test_verilator_has_no_warning(build):
-    command = ["verilator", "--lint-only", "-Wall", "-Wno-DECLFILENAME", "noise_shaper.v"]
-    assert programs.run(command, cwd=build, timeout_s=99) == ""
+@pytest.mark.parametrize("optimize", ["none", "area", "speed"])
+@pytest.mark.parametrize(("dither", "interface"), [("rpdf", "valid"), ("tpdf", "axis")])
+@pytest.mark.parametrize("structure", ["p-block", "lookahead"])
+def test_verilator_has_no_warning(structure, dither, interface, optimize):
+    design = preset("paper4", structure, dither=dither, interface=interface, optimize=optimize)
+    assert lint(design.name, hdl_files(design)) == ""
+
+
+@pytest.mark.parametrize(("file", "marker"), [("noise_shaper.v", "//"), ("noise_shaper.vhd", "--")])
+def test_every_module_and_every_adder_has_a_comment(build, file, marker):
+    lines = [line.strip() for line in (build / file).read_text().splitlines()]
+    starts = re.compile(r"module \w+|entity \w+ is|(assign )?\w+_(adder|subtractor) [:<]?=")
+    before = [above for above, line in pairwise(lines) if starts.match(line)]
+    assert len(before) > 20
+    assert [line for line in before if not line.startswith(marker)] == []
+
+
+def test_the_quantizer_is_a_module_though_it_is_only_wiring():
+    text = first_order()[1]["noise_shaper.v"]
+    module = re.search(r"(?s)module \w+_quantizer \(.*?endmodule", text)[0]
+    assert re.findall(r"output wire .*?\] (\w+)", module) == ["e_neg", "y_pc"]
+    assert "~" not in module
+
+
+def test_the_package_lists_only_registers_that_the_core_has(build):
+    package = (build / "noise_shaper_pkg.vhd").read_text()
+    modules = dict(
+        re.findall(r"(?ms)^module (\w+)(.*?)^endmodule", (build / "noise_shaper.v").read_text())
+    )
+
+    def registers(module, place):
+        for top, name in re.findall(r"(?m)^  reg (?:signed )?\[(\d+):0\] (\w+);", modules[module]):
+            yield f"{place}{name}_bits".upper(), str(int(top) + 1)
+        for child, name in re.findall(r"(?m)^  (\w+) u_(\w+) \(", modules[module]):
+            yield from registers(child, f"{place}{name}_")
+
+    listed = set(re.findall(r"constant (CORE_\w+) +: positive := (\d+);", package))
+    assert ("CORE_DITHER_LFSR_BITS", "63") in listed
+    assert listed <= set(registers("noise_shaper", ""))
+
+
+@cache
+def axis_core():
+    design = fir([1, -2, 1], input_bits=13, interface="axis", aresetn=True, tlast=True)
+    return design, export_files(design)
+
+
+@needs("iverilog", "ghdl")
+def test_aresetn_and_tlast():
+    design, _ = axis_core()
+    files = passes_everywhere(design)
+    top = re.search(r"(?s)module noise_shaper \((.*?)\n\);", files["noise_shaper.v"])[1]
+    assert set(re.findall(r"put +wire (?:signed )?(?:\[.*?\] )?(\w+)", top)) == {
+        *("aclk", "aresetn", "m_axis_tuser"),
+        *(f"{side}_axis_t{name}" for side in "sm" for name in ("data", "valid", "ready", "last")),
+    }
+
+
+@pytest.mark.parametrize("simulator", EVENT_SIMULATORS)
+@pytest.mark.parametrize(
+    ("pattern", "replacement", "cause"),
+    [
+        (r"(s_axis_tready <?= \w+) .*;", r"\1;", "ready in reset"),
+        (r"(i_last(?:\(| => ))s_axis_tlast", r"\1s_axis_tvalid", "tlast has left its sample"),
+        (r"(~|not )aresetn", "aresetn", "FAIL"),
+    ],
+)
+def test_the_testbench_checks_axi4_stream(simulator, pattern, replacement, cause):
+    files = dict(axis_core()[1])
+    file = "noise_shaper.v" if simulator == "icarus" else "noise_shaper.vhd"
+    files[file], count = re.subn(pattern, replacement, files[file])
+    assert count == 1
+    with pytest.raises(programs.ToolError, match=cause):
+        run_testbench(simulator, "noise_shaper", files)
 
 
 @needs("ghdl")
@@ -280,8 +366,6 @@ def test_a_bad_name_writes_nothing(tmp_path):
 
 
 @needs("iverilog", "ghdl")
-@pytest.mark.parametrize("name", ["dither", "u_core"])
+@pytest.mark.parametrize("name", ["dither", "u_core", "total", "core_i_payload"])
 def test_a_core_may_share_its_name_with_an_inner_one(name):
-    files = export_files(replace(first_order()[0], name=name))
-    for simulator in ("icarus", "ghdl"):
-        assert "PASS" in run_testbench(simulator, name, files)
+    passes_everywhere(replace(first_order()[0], name=name))

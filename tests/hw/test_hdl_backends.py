@@ -149,7 +149,7 @@ def random_value(rng, pool, depth=2):
             *(op(a, b) for op in [*BINARY, *BINARY[:2] * 3]),
             *(-a, ~a, a.any(), a.all(), a.xor(), a.as_signed(), a.as_unsigned()),
             *(Mux(a[0], b, c), Mux(a, b, c), Cat(a, b), Cat(1, a).as_signed()),
-            *(a[low:], a[: low + 1], a[low].replicate(3), a >> low, a.shift_left(2)),
+            *(a[low:], a[: low + 1], a[low].replicate(3), a >> low, a.shift_left(2), ~~a),
             *(a >> b[:3], a << b[:2], Cat(a, 0).bit_select(b[:2], 3)),
         ]
     )
@@ -263,6 +263,17 @@ def test_notes_stand_where_they_belong(file, marker):
     assert re.search(r"(reg|signal) .*state.*# state 2", text)
     assert re.search(r"# twice: 2 \(s \+ i\)\n.*twice_adder .?= .* \+ ", text)
     assert "nsf_" not in text
+
+
+def test_a_register_has_the_name_of_the_signal_that_the_clock_drives():
+    def function(m, i):
+        alias = explain(Signal(8), "a copy")
+        state = explain(Signal(8), "the register")
+        m.d.comb += alias.eq(state)
+        m.d.sync += state.eq(alias + i)
+        return ~alias
+
+    assert "reg [7:0] state;  // the register" in sources(Logic(function))["dut.v"]
 
 
 HOSTILE = [

@@ -77,7 +77,7 @@ MUTATIONS = [
     (VHD, r"(?<=[)\w]) \+(?=\s)", " -"),
     (VHD, r"(?<=[)\w]) -(?=\s+[a-z])", " +"),
     (VHD, r" xor ", " or "),
-    (VHD, r"(?<=s1 <= to_signed\()0", "1"),
+    (VHD, r"(?<=s1_pc <= to_signed\()0", "2"),
     (VHD, r"(?<=elsif en = )'1'", "'0'"),
     (VHD, r"(?<=o_ready => )m_axis_tready", "'1'"),
     (VHD, r"(?<=clipped => )m_axis_tuser", "open"),
@@ -145,7 +145,7 @@ def test_expected_values_come_from_the_model(build, hide):
         ),
         (V, "posedge clk", "posedge (clk & !rst)", "not on the rising edge"),
         (VHD, r"(?<=\)) \+(?=\s)", " -", "differ"),
-        (VHD, r"(signal s2 : .*)'0'", r"\1'1'", "differ at power-up"),
+        (VHD, r"(signal s2\w* : .*)'0'", r"\1'1'", "differ at power-up"),
     ],
 )
 def test_the_proof_catches_a_mutation(build, file, pattern, replacement, cause):

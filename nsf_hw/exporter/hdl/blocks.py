@@ -40,8 +40,10 @@ class _Builder:
         borrowed = Counter(wire.key for child in self._scope.children for wire in child.wires)
         own = Counter(wire.key for wire in self._scope.wires) - borrowed
         exported = {wire.key for wire in self._ports[self._scope].outputs}
-        wires = [wire for wire in self._scope.wires if own[wire.key]]
-        wires.sort(key=lambda w: (w.key in exported, not w.note, "__" in w.name, w.name))
+        wires = [wire for wire in self._scope.wires if own[wire.key] or wire.is_register]
+        wires.sort(
+            key=lambda w: (not w.is_register, w.key in exported, not w.note, "__" in w.name, w.name)
+        )
         return {wire.bits: replace(wire, name=wire.stem) for wire in reversed(wires)}
 
     def block(self, name: str, vectors: Collection[str] = ()) -> Block:

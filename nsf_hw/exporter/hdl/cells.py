@@ -24,6 +24,8 @@ class Wire:
     bits: Bits
     signed: bool
     note: str = ""
+    #: Whether it is known to be the signal that the clock drives, and no copy of that.
+    is_register: bool = False
 
     @property
     def stem(self) -> str:
@@ -52,9 +54,9 @@ class Memory:
 class Cell:
     """An operator, a register or a port of a memory. Operands A and B have the same width.
 
-    A "mux" gives B if S is set, else A. A "register" loads D, and may have EN, and SRST to load
-    `init`. A "read" or "clocked_read" gives the row at ADDR, and a "write" stores D there; the
-    last two may have EN. All of `CLOCKED` have CLK.
+    A "wire" gives A. A "mux" gives B if S is set, else A. A "register" loads D, and may have EN,
+    and SRST to load `init`. A "read" or "clocked_read" gives the row at ADDR, and a "write" stores
+    D there; the last two may have EN. All of `CLOCKED` have CLK.
     """
 
     op: str

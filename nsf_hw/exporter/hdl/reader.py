@@ -90,7 +90,8 @@ class _Reader:
                 scope.description = notes.description_in(wire.attributes)
             elif wire.bits and stem and not wire_name.startswith(("$", "\\port$")):
                 note = notes.explanation_in(wire.attributes, stem)
-                scope.wires.append(Wire(wire_name[1:], wire.bits, wire.signed, note))
+                is_register = wire.bits in inits and notes.is_first_explained(wire.attributes, stem)
+                scope.wires.append(Wire(wire_name[1:], wire.bits, wire.signed, note, is_register))
         for connection in module.connections:
             self._connect(connection.target, connection.value)
 

@@ -22,6 +22,7 @@ def simplify(top: Scope) -> None:
     """Simplify a design in place. It keeps every register, and every carry chain as it is."""
     while sources := _remove_redundant_cells(top):
         top.follow(sources)
+    _cancel_inverters(top)
     _fold_registers(top)
     _narrow(top)
     _remove_empty_scopes(top)
@@ -126,6 +127,17 @@ def _extremes(bits: Bits, signed: bool) -> tuple[int, int]:
     return known + sum(w for w in free if w < 0), known + sum(w for w in free if w > 0)
 
 
+def _cancel_inverters(top: Scope) -> None:
+    """The second of two inverters becomes a wire. It stays a cell: see `notes.visible`."""
+    for scope in top.walk():
+        inverted: dict[Bits, Bits] = {}
+        for cell in (cell for cell in scope.cells if cell.op == "not"):
+            if original := inverted.get(cell.operands["A"]):
+                cell.op, cell.operands = "wire", {"A": original}
+            else:
+                inverted[cell.result] = cell.operands["A"]
+
+
 def _uses(top: Scope) -> Counter[int]:
     """How often each bit is an operand, or part of a named wire."""
     uses: Counter[int] = Counter()
@@ -162,7 +174,9 @@ def _fold_registers(top: Scope) -> None:
 def _narrow(top: Scope) -> None:
     """Drop the top bits that nothing reads: Amaranth widens every sum, and slices it later."""
     uses = _uses(top)
-    cells = [cell for scope in top.walk() for cell in scope.cells if cell.op in WORD_OPERATORS]
+    cells = [
+        cell for scope in top.walk() for cell in scope.cells if cell.op in (*WORD_OPERATORS, "wire")
+    ]
     changed = True
     while changed:
         changed = False

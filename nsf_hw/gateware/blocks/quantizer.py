@@ -17,7 +17,7 @@ from ..arithmetic.fixed import Fixed, comment_for, low_bits, shape_of, signal_na
 from ..network.parts import NODE_PARTS, Part, Planner
 from ..network.submodule import Submodule
 from ..network.text import UNITS
-from ..notes import describe, explain
+from ..notes import describe, explain, visible
 
 _PORT_TEXTS = {
     "v": "the input",
@@ -120,8 +120,8 @@ class Quantizer(wiring.Component):
         whole = self._whole_difference(y) if port == "w" else [y.carry]
         e = Fixed(Cat(fraction, *whole).as_signed(), self._e)
         m.d.comb += [
-            self.y.eq(y.encoded_as(self.words["y"])),
-            self.e.eq(e.encoded_as(self.words["e"])),
+            self.y.eq(visible(y.encoded_as(self.words["y"]))),
+            self.e.eq(visible(e.encoded_as(self.words["e"]))),
         ]
         return m
 
