@@ -52,7 +52,7 @@ def lint(name, files):
     assert "lint_off" not in files[f"{name}.v"]
     command = ["verilator", "--lint-only", "-Wall", "-Wno-DECLFILENAME", f"{name}.v"]
     with programs.scratch(files) as folder:
-        return programs.run(command, cwd=folder, timeout_s=99)
+        return "".join(re.findall(r"%.*", programs.run(command, cwd=folder, timeout_s=99)))
 
 
 def passes_everywhere(design):

@@ -87,7 +87,7 @@ def sources(component):
 def lint(text, *options):
     command = ["verilator", "--lint-only", "-Wall", "-Wno-DECLFILENAME", *options, "dut.v"]
     with programs.scratch({"dut.v": text}) as folder:
-        return programs.run(command, cwd=folder, timeout_s=99)
+        return "".join(re.findall(r"%.*", programs.run(command, cwd=folder, timeout_s=99)))
 
 
 def in_hdl(component, files, steps, simulator):
@@ -273,7 +273,8 @@ def test_a_register_has_the_name_of_the_signal_that_the_clock_drives():
         m.d.sync += state.eq(alias + i)
         return ~alias
 
-    assert "reg [7:0] state;  // the register" in sources(Logic(function))["dut.v"]
+    text = sources(Logic(function))["dut.v"]
+    assert "// the register\n  // Also called alias: a copy\n  reg [7:0] state;" in text
 
 
 HOSTILE = [

@@ -1,6 +1,6 @@
 """From scopes of bits to blocks of named words."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Collection
 from dataclasses import replace
 
@@ -40,11 +40,29 @@ class _Builder:
         borrowed = Counter(wire.key for child in self._scope.children for wire in child.wires)
         own = Counter(wire.key for wire in self._scope.wires) - borrowed
         exported = {wire.key for wire in self._ports[self._scope].outputs}
-        wires = [wire for wire in self._scope.wires if own[wire.key] or wire.is_register]
-        wires.sort(
-            key=lambda w: (not w.is_register, w.key in exported, not w.note, "__" in w.name, w.name)
-        )
-        return {wire.bits: replace(wire, name=wire.stem) for wire in reversed(wires)}
+
+        def preference(wire: Wire) -> tuple[object, ...]:
+            is_port, is_member = wire.key in exported, "__" in wire.name
+            return (
+                not wire.is_register,
+                is_port,
+                not wire.note,
+                is_member,
+                len(wire.stem),
+                wire.name,
+            )
+
+        signals: dict[Bits, list[Wire]] = defaultdict(list)
+        for wire in sorted(self._scope.wires, key=preference):
+            if own[wire.key] or wire.is_register:
+                signals[wire.bits].append(wire)
+        named = {}
+        for bits, (best, *others) in signals.items():
+            # Other notes may speak of the word by a name that it does not get here.
+            told = [w for w in others if w.note and w.stem != best.stem and w.key not in exported]
+            lines = [best.note, *(f"Also called {wire.stem}: {wire.note}" for wire in told)]
+            named[bits] = replace(best, name=best.stem, note="\n".join(filter(None, lines)))
+        return named
 
     def block(self, name: str, vectors: Collection[str] = ()) -> Block:
         ports, speller = self._ports[self._scope], self._speller
