@@ -43,6 +43,7 @@ _HARDWARE: dict[str, dict[str, Any]] = {
         "choices": ("area", "speed", "none"),
         "help": "default: area; none is the textbook build",
     },
+    "--lanes": {"type": int, "metavar": "L", "help": "samples a clock, up to 32; default: 1"},
     "--dither": {"choices": ("none", "rpdf", "tpdf"), "help": "default: none"},
     "--seed": {"type": int, "metavar": "N", "help": "where the dither's sequence starts"},
     "--interface": {"choices": ("valid", "axis"), "help": "default: valid; axis is AXI4-Stream"},

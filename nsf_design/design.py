@@ -22,11 +22,12 @@ from .ntf import NTF
 from .proof.guarantees import Guarantees, prove
 from .proof.worst_case import worst_case
 from .request import Request
-from .structures import STRUCTURES
+from .structures import STRUCTURES, whole_taps
 
 OPTIMIZE = ("area", "speed", "none")
 INTERFACES = ("valid", "axis")
 MAX_INPUT_BITS = 64
+MAX_LANES = 32
 #: Far beyond any use, but it keeps a damaged file from asking for astronomical words.
 MAX_FRACTION_BITS = 200
 
@@ -51,7 +52,7 @@ class Design:
     sections
         The constants of each section.
     taps
-        The leading samples of the impulse response, in the look-ahead and FIR structures.
+        The leading samples of the impulse response, in the structures that have taps.
     fraction_bits
         The bits that each rounding keeps, by the name of its word.
     signal_format
@@ -62,6 +63,9 @@ class Design:
         What the input is multiplied by; below one only in a full-scale design.
     wrap, offset_binary, name, interface, aresetn, tlast
         As for :func:`quantize`.
+    lanes
+        Samples a clock. It changes the hardware, and not the output bits. More than one needs
+        the ``"whole-taps"`` structure, which :func:`quantize` gives when it is asked for lanes.
     request
         The limits that the search was given, or `None` if they are not known. They are saved with
         the design, so that ``nsf build`` keeps them. They take no part in comparisons.
@@ -100,6 +104,7 @@ class Design:
     interface: str = "valid"
     aresetn: bool = False
     tlast: bool = False
+    lanes: int = 1
     request: Request | None = field(default=None, compare=False)
 
     def __post_init__(self) -> None:
@@ -119,6 +124,12 @@ class Design:
             raise NSFError("a scaled input is no phase any more, so it cannot have `wrap`")
         if (self.signal_format is None) == (self.optimize == "none"):
             raise NSFError("a design has a signal format when, and only when, optimize is 'none'")
+        check_lanes(self.lanes, self.optimize)
+        if self.lanes > 1 and (self.structure != whole_taps.NAME or self.ties_to_even):
+            raise NSFError(
+                f"these constants and roundings do not run in {self.lanes} `lanes`; "
+                "quantize the NTF again for them"
+            )
         roundings = list(self.datapath.flow.roundings)
         _check_fraction_bits(self.fraction_bits, [] if self.signal_format else roundings)
 
@@ -235,6 +246,15 @@ def check_widths(input_bits: int, output_bits: int) -> None:
         raise NSFError(
             f"an output of {output_bits} bits is no shorter than the input of {input_bits} bits, "
             "so there is nothing to shape; lower `output_bits` or raise `input_bits`"
+        )
+
+
+def check_lanes(lanes: int, optimize: str) -> None:
+    if type(lanes) is not int or not 1 <= lanes <= MAX_LANES:
+        raise NSFError(f"`lanes` is {lanes!r}; it must be a whole number from 1 to {MAX_LANES}")
+    if lanes > 1 and optimize == "none":
+        raise NSFError(
+            'the textbook build takes one sample a clock; leave out `lanes` or `optimize="none"`'
         )
 
 

@@ -35,7 +35,8 @@ def simulate(
     core : nsf_design.Design or NoiseShaper
         What to simulate.
     samples : array of int
-        Two's complement codes that fit the design's input.
+        Two's complement codes that fit the design's input. With lanes, zeros fill up the last
+        clock, and their outputs are left out.
     stall_probability : float
         The chance, on each clock, of a gap in the input, and likewise of back-pressure on an
         output that has ``ready``. From 0 to below 1.
@@ -69,7 +70,8 @@ def simulate(
         raise NSFError(f"`stall_probability` is {stall_probability}; it must be from 0 to below 1")
     design = core.design if isinstance(core, NoiseShaper) else core
     check_quantized(design)
-    codes = input_codes(samples, design.input_bits).tolist()
+    codes, lanes = input_codes(samples, design.input_bits), design.lanes
+    blocks = np.pad(codes, (0, -len(codes) % lanes)).reshape(-1, lanes).tolist()
     if isinstance(core, NoiseShaper):
         dut = core
     else:
@@ -82,8 +84,8 @@ def simulate(
         idle_clocks = 0  # Since the last output, not counting gaps and stalls.
         while len(outputs) < len(codes):
             gap, stall = random.random(2) < stall_probability
-            if not offered and sent < len(codes) and not gap:
-                ctx.set(dut.i.payload, codes[sent])
+            if not offered and sent < len(blocks) and not gap:
+                ctx.set(dut.i.payload, blocks[sent] if lanes > 1 else blocks[sent][0])
                 offered = True
             ctx.set(dut.i.valid, offered)
             if isinstance(dut.o.ready, Signal):
@@ -94,7 +96,8 @@ def simulate(
             if taken:
                 sent, offered = sent + 1, False
             if given:
-                outputs.append((payload, clipped))
+                for lane, code in enumerate(payload if lanes > 1 else [payload]):
+                    outputs.append((code, (clipped >> lane) & 1))
                 idle_clocks = 0
             elif not gap and not stall:
                 idle_clocks += 1
@@ -110,5 +113,5 @@ def simulate(
             file.write(f"$comment {MARK} $end\n")
             stack.enter_context(simulator.write_vcd(file))
         simulator.run()
-    table = np.array(outputs, dtype=np.int64).reshape(-1, 2)
+    table = np.array(outputs[: len(codes)], dtype=np.int64).reshape(-1, 2)
     return Output(table[:, 0].copy(), table[:, 1].astype(bool))

@@ -25,7 +25,7 @@ def dither_values(kind, seed):
 def run(design, samples):
     """Return the output codes, the clip flags, and the largest magnitude of some of the words."""
     sections, taps = design.sections, design.taps
-    cascade = design.structure not in ("lookahead", "fir")
+    cascade = design.structure not in ("lookahead", "fir", "whole-taps")
     states = [[Fraction(0)] * section.order for section in sections]
     # The look-ahead form, without its pipeline: the shortened errors, the latest first.
     history = [Fraction(0)] * len(taps)
@@ -53,10 +53,25 @@ def run(design, samples):
             states[i][j] = shorten(total, f"s{i + 1}_{j + 1}", math.trunc)
             note(f"s{i + 1}_{j + 1}", states[i][j])
 
+    def half_up(value):
+        return math.floor(value + Fraction(1, 2))
+
+    def whole_taps_feedback():
+        """Here `history` holds the exact errors."""
+        whole = next((k for k, tap in enumerate(taps) if tap.value.denominator > 1), len(taps))
+        q = sum(map(times, taps[:whole], history))
+        if whole < len(taps):
+            short = [-shorten(-e, "u", half_up) for e in history[whole:]]
+            q += shorten(sum(map(times, taps[whole:], short)), "r", half_up)
+        return q
+
     top = 2 ** (design.output_bits - 1)
     codes, flags = [], []
     for x, d in zip(samples, dither_values(design.dither, design.seed), strict=False):
-        q = sum(state[0] for state in states) + sum(map(times, taps, history))
+        if design.structure == "whole-taps":
+            q = whole_taps_feedback()
+        else:
+            q = sum(state[0] for state in states) + sum(map(times, taps, history))
         v = design.gain.value * Fraction(int(x), 2 ** (design.input_bits - design.output_bits)) + q
         y = round(v + d) if design.ties_to_even else math.floor(v + d + Fraction(1, 2))
         e = y - v
@@ -67,10 +82,14 @@ def run(design, samples):
             for i, p in enumerate([state[0] for state in states]):
                 advance(i, shorten(h, f"u{i + 1}", round))
                 h += p
+        elif design.structure == "whole-taps":
+            history = [e, *history[:-1]]
         else:
             *history, oldest = [shorten(e, "u", round), *history]
             for i in range(len(sections)):
                 advance(i, oldest)
+        if design.wrap:
+            y = (y + top) % (2 * top) - top
         clamped = min(max(y, -top), top - 1)
         codes.append(clamped + top * design.offset_binary)
         flags.append(clamped != y)

@@ -28,6 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> Result:
     from nsf_design import analyze, measure
+    from nsf_design.lanes.cost import cost_of_lanes
     from nsf_design.output import check_replaceable, write_files
     from nsf_hw import NoiseShaper
     from nsf_hw.exporter.files import export_files
@@ -59,6 +60,7 @@ def run(args: argparse.Namespace) -> Result:
         for key in ("name", "structure", "optimize", "input_bits", "output_bits", "dither")
     }
     data |= {
+        "lanes": design.lanes,
         "gain": float(design.gain),
         "float": ideal.to_json(),
         "quantized": quantized.to_json(),
@@ -70,17 +72,24 @@ def run(args: argparse.Namespace) -> Result:
         "simulated_samples": _SIMULATED_SAMPLES,
         "files": paths,
     }
+    if design.lanes > 1:
+        data["lanes_cost_db"] = cost_of_lanes(design).db
     lines = [
-        f"{design.name}: {design.structure}, order {design.ntf.order}, "
+        f"{design.name}: {design.structure}, order {_order(design)}, "
         f"{design.input_bits} to {design.output_bits} bits, dither {design.dither}",
         "",
-        *_figures(ideal, quantized, measured),
+        *_figures(ideal, quantized, measured, design.lanes),
         "",
         *(f"{name:<24}{text}" for name, text in _facts(design, core).items()),
         f"{'written':<24}{args.output}: design.json, {design.name}.v, {design.name}.vhd, "
         f"{design.name}_pkg.vhd, testbenches, {FILE_NAME}",
     ]
     return Result(data, "\n".join(lines))
+
+
+def _order(design: "Design") -> int:
+    """Lanes have an NTF of their own, and `design.ntf` is only what they are measured against."""
+    return design.quantized.order if design.lanes > 1 else design.ntf.order
 
 
 def _check_against_model(core: "NoiseShaper") -> None:
@@ -104,7 +113,9 @@ def _check_against_model(core: "NoiseShaper") -> None:
         )
 
 
-def _figures(ideal: "Analysis", quantized: "Analysis", measured: "Measurement") -> list[str]:
+def _figures(
+    ideal: "Analysis", quantized: "Analysis", measured: "Measurement", lanes: int
+) -> list[str]:
     """The table that compares the float NTF, the CSD NTF and the simulation."""
 
     def cell(result: object, key: str, sign: int) -> str:
@@ -112,7 +123,8 @@ def _figures(ideal: "Analysis", quantized: "Analysis", measured: "Measurement") 
         return "" if value is None else f"{sign * value:.2f}"
 
     row = "{:<22}{:>8}{:>10}{:>10}".format
-    lines = [row("dB", "float", "CSD", "chirp")]
+    titles = ("serial", "lanes") if lanes > 1 else ("float", "CSD")
+    lines = [row("dB", *titles, "chirp")]
     for name, key, sign in [
         ("suppression", "suppression_db", 1),
         ("mean suppression", "in_band_power_db", -1),
@@ -128,6 +140,9 @@ def _figures(ideal: "Analysis", quantized: "Analysis", measured: "Measurement") 
 
 
 def _facts(design: "Design", core: "NoiseShaper") -> dict[str, str]:
+    from nsf_design.lanes.cost import cost_of_lanes
+    from nsf_design.lanes.plan import network_of
+
     def level(code: int | None) -> str:
         if code is None:
             return "none: even silence might clip"
@@ -139,13 +154,17 @@ def _facts(design: "Design", core: "NoiseShaper") -> dict[str, str]:
         for part, count in (("section", len(design.sections)), ("tap", len(design.taps)))
         if count
     ]
+    rate = f"{design.lanes} samples" if design.lanes > 1 else "one sample"
     facts = {
         "realized as": f"{' and '.join(parts)}, of order {design.quantized.order}",
         "adders": f"{core.adders}, for {design.nonzero_digits} non-zero CSD digits",
-        "latency": f"{core.latency} clocks, one sample a clock",
+        "latency": f"{core.latency} clocks, {rate} a clock",
         "input that never clips": level(design.guarantees.input_limit),
         "input that rarely clips": level(design.guarantees.typical_input_limit),
     }
+    if design.lanes > 1:
+        facts["adders in series"] = f"at most {network_of(design).levels} in a clock"
+        facts["cost of the lanes"] = str(cost_of_lanes(design))
     if design.gain.value != 1:
         facts["signal gain"] = f"{float(design.gain):g} ({20 * math.log10(design.gain):.2f} dB)"
     if design.signal_format:

@@ -33,7 +33,7 @@ _SETTINGS: dict[str, Any] = {
 }
 #: A file may lack these. Each then has the default of `Design`, which is how nsf behaved before
 #: the field was added.
-_OPTIONAL_SETTINGS: dict[str, Any] = {"wrap": bool, "aresetn": bool, "tlast": bool}
+_OPTIONAL_SETTINGS: dict[str, Any] = {"wrap": bool, "aresetn": bool, "tlast": bool, "lanes": int}
 
 
 class Contents(NamedTuple):

@@ -5,10 +5,11 @@ from functools import partial
 from threadpoolctl import threadpool_limits
 
 from ..checks import check_choice
-from ..design import OPTIMIZE, Design, check_interface, check_widths
+from ..design import OPTIMIZE, Design, check_interface, check_lanes, check_widths
 from ..errors import NSFError
 from ..fixed.dither import Dither
 from ..fixed.signal_format import SignalFormat
+from ..lanes.choice import check_structure, design_with_lanes, with_tail_on_input_grid
 from ..ntf import NTF, analyze
 from ..request import Request
 from .choice import Chooser
@@ -38,6 +39,7 @@ def quantize(
     interface: str = "valid",
     aresetn: bool = False,
     tlast: bool = False,
+    lanes: int = 1,
 ) -> Design:
     """Find cheap CSD constants and short words for an NTF. The result is deterministic.
 
@@ -84,6 +86,10 @@ def quantize(
         With AXI4-Stream: name the clock ``aclk``, and have an active-low reset ``aresetn``.
     tlast
         With AXI4-Stream: carry ``tlast`` along with its sample.
+    lanes
+        Samples a clock, up to 32. With more than one, nsf designs an FIR NTF that keeps the
+        limits of ``ntf.spec`` and starts with whole taps, unless `ntf` is one already. That costs
+        several dB, which only `max_loss_db` limits.
 
     Returns
     -------
@@ -108,6 +114,8 @@ def quantize(
     check_widths(input_bits, output_bits)
     check_choice("optimize", optimize, OPTIMIZE)
     check_interface(interface, aresetn=aresetn, tlast=tlast)
+    check_lanes(lanes, optimize)
+    check_structure(structure, lanes)
     request = Request(
         structure=structure,
         signal_format=signal_format,
@@ -138,17 +146,23 @@ def quantize(
         interface=interface,
         aresetn=bool(aresetn),
         tlast=bool(tlast),
+        lanes=lanes,
         request=request,
     )
     with threadpool_limits(1):  # The matrices are small, and one thread gives one result.
-        rounds = plans(ntf, structure, optimize)
-        chooser = Chooser(Goal(ntf, request.max_loss_db), make, source)
-        if optimize == "none":
-            design = chooser.textbook(rounds[0][0], signal_format)
+        if lanes > 1:
+            design = design_with_lanes(ntf, make, request, source)
         else:
-            design = chooser.cheapest(rounds, request.effort)
+            rounds = plans(ntf, structure, optimize)
+            chooser = Chooser(Goal(ntf, request.max_loss_db), make, source)
+            if optimize == "none":
+                design = chooser.textbook(rounds[0][0], signal_format)
+            else:
+                design = chooser.cheapest(rounds, request.effort)
         if full_scale:
             design = scaled_to_fit(design)
+            if lanes > 1:
+                design = with_tail_on_input_grid(design)
         if not allow_clipping:
             refuse_clipping(design)
             if request.input_level:

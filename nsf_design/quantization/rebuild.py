@@ -21,7 +21,7 @@ _log = logging.getLogger("nsf")
 #: Options that leave the constants and the word lengths as they are.
 _SURFACE = ("name", "interface", "aresetn", "tlast", "offset_binary", "seed")
 #: Options that a design shows in fields of the same name, and that need a new search.
-_DEEP = ("input_bits", "output_bits", "optimize", "dither", "wrap")
+_DEEP = ("input_bits", "output_bits", "optimize", "dither", "wrap", "lanes")
 #: What the loss of a design is rounded up to, if its limit was not saved.
 _ROUND_LOSSES_DB = (0.01, 0.02, 0.05, 0.1, 0.2, 0.25, 0.5, 0.95, 1.5, 2, 3, 5, 10, 20)
 
@@ -48,12 +48,16 @@ def rebuilt(design: Design, options: dict[str, Any]) -> Design:
         return replace(design, request=design.request and replace(request, **asked), **changes)
 
     _log.info("quantizing the saved NTF again for the new hardware options")
-    request = design.request or _inferred_request(design, loss_is_given="max_loss_db" in options)
+    # A loss that is only inferred from serial constants says nothing of what lanes may cost.
+    loss_is_given = "max_loss_db" in options or "lanes" in changes
+    request = design.request or _inferred_request(design, loss_is_given=loss_is_given)
+    if "lanes" in changes:
+        request = replace(request, structure=None)
     saved |= asdict(request)
     optimize = changes.get("optimize", design.optimize)
     if optimize != "none":
         saved["signal_format"] = None
-    if optimize == design.optimize:
+    if optimize == design.optimize and "lanes" not in changes:
         saved["structure"] = design.structure
     else:  # Another aim chooses its own structure.
         saved["structure"], request = None, replace(request, structure=None)

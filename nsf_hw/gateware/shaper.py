@@ -5,7 +5,8 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 
 from amaranth import Cat, Module, Mux, Signal, Value, signed, unsigned
-from amaranth.lib import stream, wiring
+from amaranth.hdl import ShapeLike
+from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from nsf_design import Design, NSFError
@@ -15,6 +16,7 @@ from nsf_design.flow.graph import Flow, Nodes
 from nsf_design.structures import STRUCTURES, cascade
 
 from .arithmetic.fixed import Fixed, signal_for
+from .lanes.pipeline import LanePipeline, latency_of_lanes
 from .loop import Loop, crossing, plan_stage
 from .network.network import Network
 from .network.state import Registers
@@ -25,6 +27,8 @@ from .notes import describe, explain
 
 def latency_of(design: Design) -> int:
     """Registers at the input, behind the loop and at the output, and maybe ahead of the loop."""
+    if design.lanes > 1:
+        return latency_of_lanes(design)
     return 4 if _prepares_input(design.datapath.flow) else 3
 
 
@@ -35,6 +39,9 @@ def _prepares_input(flow: Flow) -> bool:
 
 class NoiseShaper(wiring.Component):
     """The hardware of a design: one output for each input, at up to one sample a clock.
+
+    With ``design.lanes`` above one, each transfer is that many samples. The payloads are then
+    arrays with the earliest sample first, and ``clipped`` has a bit for each.
 
     State moves only with a sample, so gaps and stalls never change the output bits. Inputs and
     outputs are registered, ``i.ready`` among them. Only the ``sync`` domain is used, and its reset
@@ -63,7 +70,7 @@ class NoiseShaper(wiring.Component):
         Only with ``design.tlast``: a flag that travels with its sample.
     latency : int
         Clocks from a transfer at ``i`` to its transfer at ``o``, when ``o`` does not stall: 3,
-        or 4 with dither or a scaled input.
+        or 4 with dither or a scaled input. Lanes take more.
     adders : int
         Two-input adders and subtractors in the core.
 
@@ -87,11 +94,39 @@ class NoiseShaper(wiring.Component):
         check_quantized(design)
         self.design, self._always_ready = design, always_ready
         self._datapath = datapath = design.datapath if blocks is None else _mixed(design, blocks)
-        flow, words = datapath.flow, datapath.words
+        self.latency = latency_of(design)
+        if design.lanes > 1:
+            self._lanes = LanePipeline(design, always_enabled=always_ready)
+            self.adders = self._lanes.adders
+        else:
+            self._plan_serial(design.structure if blocks is None else f"{blocks} block")
+            self.adders = sum(
+                s.adders for s in (self._sources, self._front, self._loop, self._back)
+            )
 
-        # The stages: making the dither, preparing the input, the loop, and limiting the output.
+        code = datapath.words[datapath.flow.output]
+        sample: ShapeLike = signed(design.input_bits)
+        shape: ShapeLike = signed(code.bits) if code.low < 0 else unsigned(code.high.bit_length())
+        silence: int | list[int] = (code.low + code.high + 1) // 2
+        if design.lanes > 1:
+            sample, shape = (data.ArrayLayout(lane, design.lanes) for lane in (sample, shape))
+            silence = [(code.low + code.high + 1) // 2] * design.lanes
+        members = {
+            "i": In(stream.Signature(sample, always_ready=always_ready)),
+            "o": Out(stream.Signature(shape, payload_init=silence, always_ready=always_ready)),
+            "clipped": Out(design.lanes),
+        }
+        if design.tlast:
+            members |= {"i_last": In(1), "o_last": Out(1)}
+        super().__init__(members)
+        self._explain_ports()
+
+    def _plan_serial(self, title: str) -> None:
+        """The stages: making the dither, preparing the input, the loop, and limiting the output."""
+        datapath = self._datapath
+        flow, words = datapath.flow, datapath.words
         sources = [name for name, node in flow.front.items() if not node.sources]
-        self._loop = Loop(datapath, design.structure if blocks is None else f"{blocks} block")
+        self._loop = Loop(datapath, title)
         self._prepared = crossing(flow.front, _without(flow.built, flow.front))
         self._sources = plan_stage(datapath, {flow.input: words[flow.input]}, sources)
         self._front = plan_stage(datapath, self._sources.formats, self._prepared)
@@ -102,24 +137,27 @@ class NoiseShaper(wiring.Component):
             {name: available[name] for name in self._looped},
             [flow.output, flow.clipped],
         )
-        self.latency = latency_of(design)
-        self.adders = sum(s.adders for s in (self._sources, self._front, self._loop, self._back))
-
-        code = words[flow.output]
-        shape = signed(code.bits) if code.low < 0 else unsigned(code.high.bit_length())
-        silence = (code.low + code.high + 1) // 2
-        members = {
-            "i": In(stream.Signature(signed(design.input_bits), always_ready=always_ready)),
-            "o": Out(stream.Signature(shape, payload_init=silence, always_ready=always_ready)),
-            "clipped": Out(1),
-        }
-        if design.tlast:
-            members |= {"i_last": In(1), "o_last": Out(1)}
-        super().__init__(members)
-        self._explain_ports()
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
+        self._put(m, *(self._in_lanes(m) if self.design.lanes > 1 else self._serially(m)))
+        return m
+
+    def _in_lanes(self, m: Module) -> tuple[Value, Value]:
+        """The result for `_put` of a block of samples, and whether there is one."""
+        describe(m, f"The ports and the output registers of {self.design.lanes} lanes.")
+        m.submodules.lanes = lanes = self._lanes
+        m.d.comb += [Cat(lanes.by_lane("x")).eq(self.i.payload), lanes.x_valid.eq(self.i.valid)]
+        if not self._always_ready:
+            m.d.comb += lanes.en.eq(self.i.ready)
+        results = [*lanes.by_lane("code"), *lanes.by_lane("clipped")]
+        if self.design.tlast:
+            m.d.comb += lanes.x_last.eq(self.i_last)
+            results.append(lanes.code_last)
+        return Cat(results), lanes.code_valid
+
+    def _serially(self, m: Module) -> tuple[Value, Value]:
+        """The result for `_put` of one sample, and whether there is one."""
         flow, loop = self._datapath.flow, self._loop
         describe(
             m,
@@ -149,8 +187,7 @@ class NoiseShaper(wiring.Component):
         sample = self._through(m, self._back, sample)
         code, clipped = sample.words[flow.output].value, sample.words[flow.clipped].value
         result = Cat(code[: len(self.o.payload)], clipped[0], *sample.flags.values())
-        self._put(m, result, sample.valid)
-        return m
+        return result, sample.valid
 
     def _explain_ports(self) -> None:
         notes = [

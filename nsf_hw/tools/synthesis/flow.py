@@ -106,8 +106,9 @@ def _find_core(source: Path) -> tuple[Path, int | None]:
     """The Verilog file, and its samples a clock where a design file states them."""
     samples_per_clock = None
     if source.is_dir():
-        source /= f"{load_build(source).name}.v"
-        samples_per_clock = 1
+        design = load_build(source)
+        source /= f"{design.name}.v"
+        samples_per_clock = design.lanes
     if not source.is_file():
         raise NSFError(f"{source} does not exist; write it with 'nsf build'")
     if source.suffix.lower() != ".v":

@@ -1,0 +1,43 @@
+"""What lanes cost in dB, against the serial NTF of the same specification."""
+
+from typing import NamedTuple
+
+from ..design import Design
+from ..ntf import analyze
+
+
+class Cost(NamedTuple):
+    db: float
+    #: The figure that got worse, in words.
+    figure: str
+
+    def __str__(self) -> str:
+        if round(self.db, 2) == 0:
+            return "none"
+        return f"{self.db:.2f} dB of {self.figure}, against the serial NTF"
+
+
+def cost_of_lanes(design: Design) -> Cost:
+    """By how much the figure that the specification makes least is worse with lanes."""
+    spec = design.ntf.spec
+    serial, lanes = analyze(design.ntf), analyze(design.quantized)
+
+    def rise(attribute: str) -> float:
+        return getattr(lanes, attribute) - getattr(serial, attribute)
+
+    if spec is None or not (spec.bands or spec.weighting):
+        return Cost(rise("noise_gain_db"), "total noise gain")
+    if spec.weighting:
+        return Cost(rise("weighted_noise_db"), "weighted noise")
+    by_power = spec.objective == "power"
+    free = [index for index, depth in enumerate(spec.depths_db) if depth is None]
+    if not free or not (spec.max_gain_db or spec.max_l1_norm):
+        if by_power:
+            return Cost(rise("out_of_band_power_db"), "mean gain out of band")
+        return Cost(rise("peak_gain_db"), "peak gain")
+
+    if by_power:
+        before, after = (max(ntf.band_power_db[i] for i in free) for ntf in (serial, lanes))
+        return Cost(after - before, "mean suppression")
+    before, after = (min(ntf.band_suppression_db[i] for i in free) for ntf in (serial, lanes))
+    return Cost(before - after, "suppression")

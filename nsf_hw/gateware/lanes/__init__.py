@@ -1,0 +1,1 @@
+"""The arithmetic of a core that takes several samples a clock."""
