@@ -222,13 +222,18 @@ class Design:
 
     def __repr__(self) -> str:
         return (
-            f"<Design {self.name!r}: {self.structure}, order {self.ntf.order}, "
+            f"<Design {self.name!r}: {self.structure}, order {stated_order(self)}, "
             f"{self.input_bits} to {self.output_bits} bits, {self.nonzero_digits} non-zero digits>"
         )
 
     def _repr_html_(self) -> str:
         """Jupyter looks for this method on the object. The view itself is a layer above."""
         return resolve_name("nsf_design.plots.html:design_html")(self)
+
+
+def stated_order(design: Design) -> int:
+    """The order to name. Lanes have an NTF of their own, and are only measured against `ntf`."""
+    return len(design.taps) if design.structure == whole_taps.NAME else design.ntf.order
 
 
 def check_quantized(design: object) -> None:

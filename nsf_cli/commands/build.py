@@ -28,6 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> Result:
     from nsf_design import analyze, measure
+    from nsf_design.design import stated_order
     from nsf_design.lanes.cost import cost_of_lanes
     from nsf_design.output import check_replaceable, write_files
     from nsf_hw import NoiseShaper
@@ -75,7 +76,7 @@ def run(args: argparse.Namespace) -> Result:
     if design.lanes > 1:
         data["lanes_cost_db"] = cost_of_lanes(design).db
     lines = [
-        f"{design.name}: {design.structure}, order {_order(design)}, "
+        f"{design.name}: {design.structure}, order {stated_order(design)}, "
         f"{design.input_bits} to {design.output_bits} bits, dither {design.dither}",
         "",
         *_figures(ideal, quantized, measured, design.lanes),
@@ -85,11 +86,6 @@ def run(args: argparse.Namespace) -> Result:
         f"{design.name}_pkg.vhd, testbenches, {FILE_NAME}",
     ]
     return Result(data, "\n".join(lines))
-
-
-def _order(design: "Design") -> int:
-    """Lanes have an NTF of their own, and `design.ntf` is only what they are measured against."""
-    return design.quantized.order if design.lanes > 1 else design.ntf.order
 
 
 def _check_against_model(core: "NoiseShaper") -> None:

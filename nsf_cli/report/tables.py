@@ -3,7 +3,9 @@
 import math
 
 from nsf_design import Design, Measurement, analyze
+from nsf_design.design import stated_order
 from nsf_design.fixed.word import ends
+from nsf_design.lanes.cost import cost_of_lanes
 
 Rows = list[tuple[str, ...]]
 
@@ -18,6 +20,12 @@ def band_text(design: Design, low: float, high: float) -> str:
 def specification(design: Design) -> Rows:
     spec = design.ntf.spec
     rows: Rows = [("Order", f"{design.ntf.order}, {'FIR' if design.ntf.is_fir else 'IIR'}")]
+    if design.lanes > 1:
+        rows = [
+            ("Order", f"{stated_order(design)}, FIR; “float” below is the serial NTF"),
+            ("Lanes", str(design.lanes)),
+            ("Cost of the lanes", str(cost_of_lanes(design))),
+        ]
     if spec:
         unit = "" if spec.sample_rate_hz else " of Nyquist"
         for band, depth in zip(spec.bands, spec.depths_db, strict=True):

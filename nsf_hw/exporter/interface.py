@@ -81,7 +81,7 @@ _AXIS_NAMES = {
 
 def ports(design: Design) -> dict[str, Port]:
     """The ports of an exported noise shaper, by role."""
-    axis, lanes = design.interface == "axis", 1
+    axis, lanes = design.interface == "axis", design.lanes
     in_coding = "two's complement"
     out_signed = not design.offset_binary
     out_coding = "two's complement" if out_signed else "offset binary"

@@ -4,7 +4,7 @@ import numpy as np
 from amaranth.hdl import Elaboratable, ValueLike
 
 from nsf_design import Design
-from nsf_design.design import check_quantized
+from nsf_design.design import check_quantized, stated_order
 from nsf_design.design_file import dumps
 
 from ..gateware.shaper import NoiseShaper, latency_of
@@ -25,7 +25,7 @@ def shaper_blueprint(design: Design) -> Blueprint:
         constants={
             "Interface": _interface(design, latency),
             "Loop": [
-                Constant("ORDER", "natural", str(design.ntf.order)),
+                Constant("ORDER", "natural", str(stated_order(design))),
                 Constant("STRUCTURE", "string", f'"{design.structure}"'),
                 Constant("DITHER", "string", f'"{design.dither}"'),
             ],
@@ -62,7 +62,7 @@ def _facts(design: Design, latency: int) -> list[str]:
     return [
         f"{design.name}: a multiplier-less noise shaper, "
         f"{design.input_bits} to {design.output_bits} bits.",
-        f"Order {design.ntf.order}, {design.structure} structure, dither: {design.dither}.",
+        f"Order {stated_order(design)}, {design.structure} structure, dither: {design.dither}.",
         f"{rate} per clock. Each output comes {latency} clocks after its input{unless}.",
         "No input level is proven never to clip."
         if limit is None

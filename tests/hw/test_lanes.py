@@ -1,3 +1,4 @@
+# amaranth: UnusedElaboratable=no
 """Cores with lanes give the bits of the serial loop, whatever the gaps and stalls."""
 
 from dataclasses import replace
@@ -14,8 +15,9 @@ from support import needs, needs_module, quick_design, random_codes
 from nsf_design import CSD, NTF, Design, Model, NSFError, Spec
 from nsf_design.lanes.network import Add
 from nsf_design.lanes.plan import network_of
-from nsf_hw import NoiseShaper, export, simulate, synthesize, verify
+from nsf_hw import NoiseShaper, export, simulate, synthesize
 from nsf_hw.gateware.lanes.schedule import Schedule
+from nsf_hw.tools.verification.testbench import run_testbench
 
 QUARTER = Spec(order=4, bands=0.25, suppression_db=20, objective="power")
 
@@ -151,8 +153,10 @@ def test_blocks_cannot_be_mixed():
     ids=str,
 )
 def test_both_languages_pass_their_testbenches(tmp_path, fields):
-    export(with_taps([-2, 1, 0, 0.25, -0.375], 3, u=4, **fields), tmp_path)
-    assert verify(tmp_path).passed
+    paths = export(with_taps([-2, 1, 0, 0.25, -0.375], 3, u=4, **fields), tmp_path)
+    for simulator in ("icarus", "ghdl"):
+        log = run_testbench(simulator, "noise_shaper", {p.name: p.read_bytes() for p in paths})
+        assert "PASS" in log
 
 
 @pytest.mark.slow
