@@ -17,7 +17,7 @@ from .files import WORD_BITS, Reader, Write, check_writable, reading, writing
 from .recipe import Recipe, default_gain_db
 
 #: Over all channels. A block this long stays in the processor's cache.
-_BLOCK_SAMPLES = 1 << 16
+_BLOCK_SAMPLES = 1 << 17
 _GAIN_RANGE_DB = (0.5, 40)
 
 

@@ -187,6 +187,16 @@ def read_all(path):
         return reader.bits, reader.read(reader.frames + 1, 32).tolist()
 
 
+@pytest.mark.parametrize(("kind", "endian"), [("WAV", "BIG"), ("WAVEX", "FILE"), ("RF64", "FILE")])
+@pytest.mark.parametrize("bits", [16, 24])
+def test_24_bit_wav_in_blocks(tmp_path, kind, endian, bits):
+    expected = codes(bits, channels=3)
+    soundfile.write(tmp_path / "in.wav", expected, 44100, "PCM_24", endian, kind)
+    with reading(tmp_path / "in.wav") as reader:
+        blocks = [reader.read(400, bits) for _ in range(4)]
+    assert np.vstack(blocks).tolist() == (expected >> (32 - bits)).tolist()
+
+
 def test_flac_of_unknown_length(tmp_path):
     data = bytearray(tagged_flac(tmp_path / "in.flac").read_bytes())
     data[22:42] = bytes(20)  # STREAMINFO's number of frames, and its MD5 sum.

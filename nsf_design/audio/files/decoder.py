@@ -5,10 +5,12 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
+import numpy as np
 from numpy.typing import NDArray
 from soundfile import LibsndfileError, SoundFile
 
 from ...errors import NSFError
+from .chunks import chunks_of
 
 _INTEGER_BITS = {"PCM_S8": 8, "PCM_U8": 8, "PCM_16": 16, "PCM_24": 24, "PCM_32": 32}
 #: libsndfile's number of frames for a file that does not state its length.
@@ -22,26 +24,62 @@ class Decoder(SoundFile):
     path: Path
     #: The width of the samples; None for floats, and for lossy formats.
     bits: int | None
+    #: Reads the samples in place of libsndfile, if the file allows it.
+    direct: "_Wav24 | None" = None
 
     def seekable(self) -> bool:
         # soundfile seeks after every read if it may, which fails in a FLAC file of unknown length.
         return False
 
     def next_block(self, frames: int, dtype: str) -> NDArray:
+        """Rows of samples: as "int32" in the top bits, or as "float64" shares of full scale."""
+        if self.direct is not None:
+            codes = self.direct.read(frames)
+            return codes if dtype == "int32" else codes / 2**31
         try:
             return self.read(frames, dtype, always_2d=True)  # type: ignore[arg-type]
         except LibsndfileError as error:
             raise NSFError(f"{self.path} is damaged or cut off ({error.error_string})") from None
 
 
+class _Wav24:
+    """The samples of a 24-bit WAV file. libsndfile unpacks them as slowly as they are shaped."""
+
+    def __init__(self, stream: BinaryIO, start: int, decoder: Decoder) -> None:
+        self._stream, self._frames_left, self._channels = stream, decoder.frames, decoder.channels
+        stream.seek(start)
+
+    @classmethod
+    def of(cls, stream: BinaryIO, decoder: Decoder) -> "_Wav24 | None":
+        """None for any other file, and where libsndfile sees another number of frames."""
+        stream.seek(0)
+        if decoder.subtype != "PCM_24" or stream.read(4) not in (b"RIFF", b"RF64"):
+            return None
+        data = [chunk for chunk in chunks_of(stream) if chunk.identifier == b"data"]
+        if len(data) != 1 or data[0].size != 3 * decoder.channels * decoder.frames:
+            return None
+        return cls(stream, data[0].start, decoder)
+
+    def read(self, frames: int) -> NDArray[np.int32]:
+        frame_bytes = 3 * self._channels
+        content = self._stream.read(min(frames, self._frames_left) * frame_bytes)
+        frames = len(content) // frame_bytes
+        self._frames_left -= frames
+        # Words of four bytes, three bytes apart: a sample on top, and a stray byte below it.
+        shape, strides = (frames, self._channels), (frame_bytes, 3)
+        words: NDArray = np.ndarray(shape, "<i4", b"\0" + content, strides=strides)
+        return words & ~0xFF
+
+
 @contextmanager
 def decoding(path: Path) -> Iterator[Decoder]:
-    with path.open("rb", buffering=0) as stream:
+    with path.open("rb", buffering=0) as stream, path.open("rb") as second_stream:
         decoder = _open_unusual_flac(path, stream)
         if decoder is None:
             decoder = _open(path, stream)
         decoder.path = path
         with decoder:
+            decoder.direct = _Wav24.of(second_stream, decoder)
             yield decoder
 
 
