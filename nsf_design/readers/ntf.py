@@ -16,10 +16,11 @@ from ..ntf import NTF
 from ..ntf.ntf import warn_unless_minimum_phase, wasted_db
 from ..output import StrPath
 from ..spec import Spec
-from .coefficients import COEFFICIENTS, FORMS, Found, Parts, find_cmsis_sections, find_filter
+from .coefficients import Found, find_cmsis_sections, find_filter
 from .document import Document
 from .formats import interpret, is_binary
 from .formats.structured import json_data
+from .roles import COEFFICIENTS, FORMS, Parts
 from .source import as_text, content_of, named
 
 CONVENTIONS = ("ntf", "feedback", "cmsis")

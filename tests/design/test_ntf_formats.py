@@ -222,6 +222,7 @@ def test_a_design_file_of_a_newer_format_is_refused(file, tmp_path):
         "* At 48 kHz\n*\n* Freq(Hz) SPL(dB) Phase(degrees)\n20 55 80\n1000 70 20\n9000 75 1",
         "* Freq(Hz), SPL(dB), Phase(degrees)\n20, 55, -45\n1000, 70, -4\n9000, 75, 120",
         "Phase (deg)  Level (dB)  Freq (kHz)\n80 55 0.02\n20 70 1\n1 75 9",
+        "Hz,dB\n20,55,\n1000,70,\n9000,75,",
         "# kHz dB\n0.02 55\n1 70\n9 75",
         "f (kHz),gain\n20 Hz,55\n1,70\n9 kHz,75",
         "55 dB, 20 Hz\n70 dB, 1 kHz\n75 dB, 9 kHz",
@@ -236,6 +237,7 @@ def test_curves_take_their_columns_by_name(file, text):
     ("text", "cause"),
     [
         ("20 55 80\n1000 70 20\n9000 75 1", "3 column"),
+        ("Hz dB\n20 55 80\n1000 70 20\n9000 75 1", "3 column"),
         ("Hz,phase\n20,80\n1000,20", "cannot tell the curve"),
         ("Hz,magnitude (linear)\n20,0.1\n1000,1", "cannot tell the curve"),
         ("Frequency in kHz and gain\n0.02 55\n1 70", "unit of the frequencies"),

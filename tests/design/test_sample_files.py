@@ -95,6 +95,7 @@ def test_whole_numbers_beside_an_index(read, text, codes):
         ("n,x\n0,\n1,\n2,", "no samples"),
         ("[1 2 3 ... 7 8\n 9]", "line 1"),
         ('"1,000"\n"2,000"', "ambiguous"),
+        ("t,x\n0.1,0\n0.2,1\n0.3,2", "`channel`"),
         ("t,x\n0.1,5\n0.2,7", r"`channel`.*1: t, 2: x"),
         (ila("HEX", ["078", "1e3e"]), "line 4: .* does not fit 12 bits"),
         (ila("ASCII", ["a"]), "line 2: .*radix"),

@@ -20,6 +20,7 @@ from .comments import Line
 from .expressions import Evaluator, Value
 from .structured import arrays_in
 
+#: From an opening bracket to the first digit, past signs, brackets and a call like np.float64(.
 _FIRST_ELEMENT = r"""[-+(\[{"'\s]{0,200}+(?:[a-z][\w.]{0,20}+\([-\[ ]*+)?\.?\d"""
 #: The start of a list. An index as in b[0], a unit as in [Hz] and a reference as in [1] are not.
 _LIST = re.compile(
@@ -33,8 +34,10 @@ _LIST = re.compile(
     re.VERBOSE | re.MULTILINE,
 )
 _STRING = r""""[^"\n]{0,1000}+"|(?<![\w)\]}.'])'[^'\n{]{0,1000}+'"""
+#: Brackets, and what ends a statement. Strings and continuations are matched to be passed over.
 _BRACKET = re.compile(rf"{_STRING}|[(\[{{]|[)\]}}]|;|,(?= ?[^\W\d]\w*+(?:\[\w*+\])* ?=)|\.\.\..*")
 _UNFINISHED = re.compile(r"(?:[=:\\]|\.\.\.)$")
+#: The left side of an assignment: a name, with its type and sizes.
 _TARGET = (
     r"[^\W\d](?:[\w\s.,:<>*&/-]|\([^()]{0,80}\)|\[(?:[^\[\]]|\[[^\[\]]{0,40}\]){0,80}\]){0,200}?"
 )
@@ -45,6 +48,7 @@ _ASSIGNMENT = re.compile(
 _LABEL = re.compile(rf"""["']?({_TARGET})["']?(?:(?<!:):(?!:)|(?=\{{)| (?=\[))(.*)""", re.DOTALL)
 _ONLY_NUMBERS = re.compile(r"[-+\d.,eEij\s]*+")
 
+#: Statements that decide which other statements run, or that remove a variable.
 _CONTROL = re.compile(
     r"(?:if|else|elif|elseif|for|while|switch|case|try|del|clear(?= (?!all)\w))\b"
 )

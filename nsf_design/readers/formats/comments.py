@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 from ..document import Subject, at_line, unreadable
 
+#: A comment; or a string or a directive, which are matched so that they are not taken for one.
+#: A spreadsheet's errors, such as #REF!, are no comments.
 _PIECE = re.compile(
     r"""
     (?P<string> "[^"\n]{0,1000}+"(?!") | (?<![\w)\]}.'])'[^'\n]{0,1000}+'(?!') )

@@ -20,8 +20,10 @@ _MAX_ORDER = 256
 _MAX_TOKENS = 4000
 
 _LABEL = r"(?:[^\W\d][\w ]{0,40}+(?:\(z\))? ?[=:])?\s*+"
+#: The line of dashes between numerator and denominator.
 _BAR = re.compile(rf"{_LABEL}[-_]{{3,}}+\s*+")
 _FORMULA = re.compile(rf"({_LABEL})((?:{REAL}|[-+*/^(){{}}zs\s·])++);?")
+#: z or s as the variable of a polynomial: z^2, z - 1, 1.5z.
 _TERM = re.compile(r"(?<![^\W\d])[zs] ?(?:\^|\*\*|[-+] ?\.?\d)|\d ?\*? ?z\b")
 _TOKEN = re.compile(rf"{REAL}|\*\*|\S")
 

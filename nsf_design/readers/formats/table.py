@@ -11,16 +11,17 @@ from ..document import (
     Row,
     array_name,
     at_line,
-    counts_rows,
     split_number,
     too_many_statements,
     trimmed,
     unreadable,
 )
 from . import titles
-from .cells import REAL, Notation, split
+from .cells import REAL, Notation
 from .comments import Line
+from .headings import numbers_columns, settle_headings, split_headings
 
+#: A name with = or : behind it. It may hold an index or a unit in brackets.
 _LABEL = re.compile(
     r"""["']?([^\W\d](?:[\w .*/-]|\([\w /]*\)|\[\w*\]){0,60}?)["']?\s*+([=:])(.*)"""
 )
@@ -52,16 +53,6 @@ def read_table(lines: Iterable[Line], notation: Notation) -> list[Array]:
     return reader.finish()
 
 
-def drop_pandas_headings(array: Array) -> None:
-    """pandas numbers the columns that have no names, and leaves the cell above its index empty."""
-    if len(array.rows) > 2:
-        first, *rest = array.rows
-        numbers = list(range(len(rest[0]) - 1))
-        index = [row[0] if row else None for row in rest]
-        if numbers and first in (numbers, [None, *numbers]) and index == list(range(len(rest))):
-            del array.rows[0], array.lines[0]
-
-
 def _joined(lines: Iterable[Line]) -> Iterator[Line]:
     """The lines, with each that ends in ... or a backslash joined to the next."""
     parts: list[Line] = []
@@ -86,13 +77,16 @@ class TableReader:
         #: The array that the next row joins.
         self.current = Array()
         #: The first line that ended an array. Only a label can begin another.
-        self.ended_by: Line | None = None
+        self._ended_by: Line | None = None
         #: The lines above the array's first row, since the last blank line.
         self._above: list[_Prose] = []
+        #: The last title and the last comment, either of which may hold the headings.
         self._heading = self._comment = ""
-        #: The row on the line before, and how many cells the array's label line had.
+        #: The row on the line before.
         self._previous: Row | None = None
-        self._label_cells = 0
+        #: Whether the array's label has a single number on its line.
+        self._has_lone_first = False
+        #: A line with one empty cell, which is a missing value unless words follow it.
         self._empty_cell: Line | None = None
         #: Columns of words with their first word, and columns of numbers.
         self._remarks: dict[int, NSFError] = {}
@@ -100,6 +94,12 @@ class TableReader:
         #: MATLAB's common factor, and the row that a block of further columns continues.
         self._scale: float | None = None
         self._continued_row: int | None = None
+
+    @property
+    def takes_plain_rows(self) -> bool:
+        """Whether a further row of numbers would join the current array just as it is written."""
+        is_special = self._remarks or self._scale is not None or self._continued_row is not None
+        return not (is_special or self._ended_by or self._empty_cell)
 
     def feed(self, lines: Iterable[Line]) -> None:
         """Read more lines."""
@@ -153,20 +153,18 @@ class TableReader:
         return row if row.count(None) == cells.count("") < len(cells) else None
 
     def _begin(self, array: Array) -> None:
+        """Check and keep the current array, and go on with `array`."""
         done = self.current
         if self._remarks and len(done.rows) == 1:  # One row cannot show that a column is remarks.
             raise next(iter(self._remarks.values()))
         if self._continued_row not in (None, len(done.rows)):
             raise at_line(done.lines[-1], "the last block of columns lacks a row")
-        if self._label_cells == 1 and len(done.rows) > 1:
+        if self._has_lone_first and len(done.rows) > 1:
             self._check_count(done)
-        drop_pandas_headings(done)
-        # Above labelled rows, a row such as ",0,1,2" numbers their columns.
-        only_row = done.rows[0] if len(done.rows) == 1 and not done.name else [0]
-        is_heading = bool(array.name) and only_row[0] is None and counts_rows(only_row[1:])
-        if (done.rows or done.name) and not is_heading:
+        settle_headings(done)
+        if (done.rows or done.name) and not (array.name and numbers_columns(done)):
             self.arrays.append(done)
-        self.current, self.ended_by, self._label_cells = array, None, 0
+        self.current, self._ended_by, self._has_lone_first = array, None, False
         self._above, self._heading, self._comment = [], "", ""
         self._remarks, self._numeric = {}, set()
         self._previous = self._scale = self._continued_row = None
@@ -183,24 +181,26 @@ class TableReader:
             )
 
     def _add_bare_row(self, line: Line, cells: list[str], row: Row) -> None:
-        if self.ended_by:
-            raise unreadable(self.ended_by.number, self.ended_by.text)
+        """Add a row without a label. Nothing right above it may be a damaged row."""
+        if self._ended_by:
+            raise unreadable(self._ended_by.number, self._ended_by.text)
         if not self.current.rows:
             for prose in self._above:
                 delimiters = {self.notation.delimiter(one.text) for one in (prose.line, line)}
                 like_cells = prose.cells if len(delimiters) == 1 else []
                 if titles.could_be_row(prose.line.text, like_cells, row, self._subject):
                     raise unreadable(prose.line.number, prose.line.text)
-            self.current.headings = self._headings(len(cells))
+            self.current.headings = self._headings(cells)
         self._add(line, row)
         self._previous = row
 
     def _add(self, line: Line, row: Row) -> None:
         array = self.current
         if array.headings:
-            self._numeric.update(i for i, value in enumerate(row) if value is not None)
+            filled = {index for index, value in enumerate(row) if value is not None}
+            self._numeric |= filled
             if mixed := self._numeric & self._remarks.keys():
-                if len(array.rows) > 2 and trimmed(row[min(mixed) : min(mixed) + 1]):
+                if len(array.rows) > 2 and min(mixed) in filled:
                     raise at_line(line.number, "it has a number in a column of words")
                 raise self._remarks[min(mixed)]
         if self._scale is not None:
@@ -214,30 +214,15 @@ class TableReader:
         else:
             raise at_line(line.number, "this block of columns has more rows than the first")
 
-    def _headings(self, width: int) -> list[str]:
-        """The headings of `width` columns, from the last title or else the last comment."""
-        from_comment = self._split_headings(self._comment, width)
+    def _headings(self, cells: list[str]) -> list[str]:
+        """The headings above a row of `cells`, from the last title or else the last comment."""
+        from_comment = split_headings(self._comment, cells)
         if not self._subject.are_headings(from_comment):
             from_comment = []
-        return self._split_headings(self._heading, width) or from_comment
-
-    def _split_headings(self, text: str, width: int) -> list[str]:
-        text = text.lower()
-        delimiter = next((mark for mark in ";\t|," if mark in text), None)
-        if delimiter:
-            choices = [split(text, delimiter)]
-            if 1 < width <= len(choices[0]):
-                return choices[0]
-        else:
-            # A unit in brackets belongs to the word before it.
-            choices = [re.split(r"  +", text.strip()), re.split(r" ++(?![(\[])", text.strip())]
-        choices.append(["", *choices[-1]])  # A printed table has no heading above its index.
-        for headings in choices:
-            if text and len(headings) == width:
-                return [heading.strip("\"'") for heading in headings]
-        return []
+        return split_headings(self._heading, cells) or from_comment
 
     def _read_matlab_display(self, line: Line) -> bool:
+        """Take "Columns 1 through 7", a common factor such as "1.0e+03 *", or an empty matrix."""
         array = self.current
         if columns := _COLUMNS.fullmatch(line.text):
             if int(columns[1]) - 1 != len(array.rows[0] if array.rows else []):
@@ -255,7 +240,7 @@ class TableReader:
 
     def _read_row_with_remarks(self, line: Line, cells: list[str]) -> bool:
         """Take a row under headings that has words, or a date, in a column of its own."""
-        headings = self.current.headings if self.current.rows else self._headings(len(cells))
+        headings = self.current.headings if self.current.rows else self._headings(cells)
         row = [self.notation.number(cell) for cell in cells]
         if len(cells) != len(headings) or not trimmed(row):
             return False
@@ -296,9 +281,9 @@ class TableReader:
             raise unreadable(line.number, label)  # A row of the table, with a word for a number.
         self._begin(Array(name, may_wrap=True))
         self._add(line, row)
-        self._label_cells = 1 if is_single else len(row)
+        self._has_lone_first = is_single
         if not (mark or is_known):
-            self.ended_by = line._replace(text=label)
+            self._ended_by = line._replace(text=label)
         return True
 
     def _split_label(self, text: str, cells: list[str]) -> tuple[str, str, list[str]]:
@@ -351,7 +336,7 @@ class TableReader:
     def _interrupt(self, line: Line, cells: list[str]) -> None:
         """Note a line that is no row: above the first row it is a title, and below it the end."""
         if self.current.rows:
-            self.ended_by = self.ended_by or line
+            self._ended_by = self._ended_by or line
         else:
             self._above.append(_Prose(line, cells))
         self._previous = None

@@ -2,13 +2,14 @@
 
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import NSFError
-from ..document import Array, Document, Row, counts_rows, trimmed
+from ..document import Array, Document, Number, Row, counts_rows, trimmed
 
 #: The headings that `nsf simulate --save-samples` writes.
 _SAVED_HEADINGS = ["input", "output", "clipped"]
@@ -47,7 +48,7 @@ def channel_index(names: list[str], channel: int | None) -> int:
     return channel - 1
 
 
-def as_array(values: Row) -> NDArray:
+def as_array(values: Sequence[Number | None]) -> NDArray:
     """Whole numbers as integers, so that no bit is lost."""
     if not all(isinstance(value, int) for value in values):
         return np.array([value.real for value in values if value is not None], np.float64)
@@ -106,9 +107,10 @@ def _columns(array: Array) -> dict[int, Row]:
     counters = [index for index, column in columns.items() if counts_rows(column.cells)]
     if counters and not _is_saved_by_nsf(array):
         if len(columns) > 1:
-            # The samples may be a ramp too, so only headings can mark a second counter.
-            named = [i for i in counters if _INDEX_HEADING.fullmatch(columns[i].heading)]
-            for index in (named or counters[:1])[: len(columns) - 1]:
+            # The samples may be a ramp too, so the headings decide if they can.
+            headed = [i for i in columns if _INDEX_HEADING.fullmatch(columns[i].heading)]
+            dropped = [i for i in counters if i in headed] if headed else counters[:1]
+            for index in dropped[: len(columns) - 1]:
                 del columns[index]
         elif array.has_remarks or len([heading for heading in array.headings if heading]) > 1:
             raise NSFError(f"{array.place()}it holds a count of rows, but no samples beside it")

@@ -14,7 +14,8 @@ from ..document import Document, Subject, at_line
 from ..formats import agreed, code, notations, table_format, xilinx
 from ..formats.cells import Notation
 from ..formats.comments import Line, lines_of
-from ..formats.table import TableReader, drop_pandas_headings
+from ..formats.headings import settle_headings
+from ..formats.table import TableReader
 from ..source import MAX_BYTES, plain
 from .channels import Channels, as_array, channels_in
 
@@ -48,7 +49,7 @@ class LongTable:
         reader = TableReader(notation)
         reader.feed(lines)
         table = reader.current
-        drop_pandas_headings(table)
+        settle_headings(table)
         if len(table.rows) < 2 or table.may_wrap or any(x.size > 1 for x in reader.arrays):
             raise self._not_a_table()
         last_row = next(line.text for line in lines if line.number == table.lines[-1])
@@ -66,7 +67,7 @@ class LongTable:
 
     def _parsed_by_numpy(self, part: str) -> NDArray | None:
         """The channel of a part that holds nothing but plain rows. This is many times faster."""
-        if self._reader.ended_by or self._table.has_remarks or not part.isascii():
+        if not (self._reader.takes_plain_rows and part.isascii()):
             return None
         if self._reader.notation.decimal_comma:
             if "." in part or self._delimiter == ",":
