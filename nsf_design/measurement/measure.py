@@ -118,7 +118,11 @@ def error_steps(design: Design, codes: NDArray[np.int64], output: NDArray[np.int
         high = codes >> split
         output = output - high * int(gain.value * 2**gain.fraction_bits)
         codes = codes - (high << split)
-    return output - codes * math.ldexp(float(gain), -shift)
+    error = output - codes * math.ldexp(float(gain), -shift)
+    if design.wrap:  # Whole turns of a phase are no error.
+        turn = 2.0**design.output_bits
+        error -= turn * np.round(error / turn)
+    return error
 
 
 def run(

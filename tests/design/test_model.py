@@ -122,29 +122,49 @@ def test_tpdf_removes_idle_tones_and_noise_modulation():
     assert np.ptp(powers["rpdf"]) > 0.05
 
 
+def dither_of_the_model(kind, count):
+    datapath = quick_design(dither=kind, seed=3).datapath
+    kernel = Kernel(datapath, probes=["d"])
+    [values] = kernel.run([0] * count, kernel.first_state()).probes
+    return np.ldexp(values, -datapath.grids["d"])
+
+
 @pytest.mark.parametrize(("kind", "variance"), [("rpdf", 1 / 12), ("tpdf", 1 / 6)])
 def test_dither_words_are_uncorrelated(kind, variance):
     count = 20_000
-    d = np.array(list(islice(reference.dither_values(kind, 3), count)), dtype=float)
+    d = dither_of_the_model(kind, count)
+    assert d[:200].tolist() == list(islice(reference.dither_values(kind, 3), 200))
     assert abs(d.mean()) < 0.01
     assert d.var() == pytest.approx(variance, rel=0.03)
     assert max(abs(d[lag:] @ d[:-lag]) for lag in range(1, 70)) / (d @ d) < 4 / np.sqrt(count)
 
 
-def test_the_dither_polynomial_is_primitive():
-    def power_of_x(exponent):
-        result = 1
-        for bit in f"{exponent:b}":
-            result = int("0".join(f"{result:b}"), 2) << int(bit)
-            while result >> 63:
-                high = result >> 63
-                result = result & (2**63 - 1) ^ high ^ high << 32
-        return result
+@pytest.mark.parametrize("kind", ["rpdf", "tpdf"])
+def test_the_models_dither_has_the_longest_period(kind):
+    """One sample is a linear map of the register's 63 bits, so its powers can be computed."""
+    datapath = quick_design(dither=kind).datapath
+    kernel = Kernel(datapath)
+    first = kernel.first_state()
+    place = first.index(datapath.dither.first_state)
 
-    primes = (7, 73, 127, 337, 92737, 649657)
-    assert 7 * np.prod(primes, dtype=object) == 2**63 - 1
-    assert power_of_x(2**63 - 1) == 1
-    assert all(power_of_x((2**63 - 1) // p) != 1 for p in primes)
+    def after_one_sample(register):
+        state = [*first[:place], register, *first[place + 1 :]]
+        kernel.run([0], state)
+        return [(state[place] >> bit) & 1 for bit in range(63)]
+
+    def is_identity_after(samples):
+        result, power = (
+            np.eye(63),
+            np.array([after_one_sample(1 << bit) for bit in range(63)], float),
+        )
+        for bit in reversed(f"{samples:b}"):
+            result, power = result @ power % 2 if bit == "1" else result, power @ power % 2
+        return np.array_equal(result, np.eye(63))
+
+    period, primes = 2**63 - 1, (7, 73, 127, 337, 92737, 649657)
+    assert 7 * np.prod(primes, dtype=object) == period
+    assert is_identity_after(period)
+    assert not any(is_identity_after(period // prime) for prime in primes)
 
 
 def test_seeds_give_independent_dither():
