@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from .commands import Result
+from .result import Result
 
 if TYPE_CHECKING:
     from nsf_design import NTF

@@ -16,8 +16,8 @@ from nsf_design.measurement.stimuli import Stimulus, generate
 from nsf_design.output import MARK, check_replaceable, replacing, write_files
 from nsf_design.plots.image import image, image_format
 
-from .commands import Result
 from .design_options import design_from_args
+from .result import Result
 
 #: Amaranth's simulator does a few thousand samples a second.
 _AMARANTH_SAMPLES = 1 << 13

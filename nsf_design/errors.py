@@ -2,8 +2,29 @@
 
 
 class NSFError(ValueError):
-    """A request that nsf cannot serve. The message names the value, the cause and the way out."""
+    """A request that nsf cannot serve. The message names the value, the cause and the way out.
+
+    Examples
+    --------
+    >>> from nsf_design import NTF, NSFError, quantize
+    >>> try:
+    ...     quantize(NTF.from_ba([1, -1]), input_bits=65, output_bits=8)
+    ... except NSFError as error:
+    ...     print(error)
+    `input_bits` is 65; it must be a whole number from 1 to 64
+    """
 
 
 class NSFWarning(UserWarning):
-    """A result that is usable, but probably not what was meant."""
+    """A result that is usable, but probably not what was meant.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> from nsf_design import NTF, NSFWarning
+    >>> with warnings.catch_warnings(record=True) as caught:
+    ...     warnings.simplefilter("always", NSFWarning)
+    ...     ntf = NTF.from_ba([1, -2])
+    >>> str(caught[0].message).split(":")[0]
+    'the NTF is not minimum phase'
+    """

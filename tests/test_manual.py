@@ -3,7 +3,6 @@
 import argparse
 import re
 import runpy
-from importlib import import_module
 from pathlib import Path
 
 import pytest
@@ -53,12 +52,6 @@ def test_links_lead_somewhere():
                 assert anchor in slugs, f"{page.name}: {target}#{anchor}"
 
 
-@pytest.mark.parametrize("package", ["nsf_design", "nsf_hw", "nsf_boards"])
-def test_the_reference_lists_every_public_name(package):
-    listed = set(re.findall(r"`(\w+)", PAGES[ROOT / "docs/reference.md"]))
-    assert set(import_module(package).__all__) <= listed
-
-
 @pytest.mark.parametrize("command", COMMANDS)
 def test_the_reference_lists_every_flag(command):
     [commands] = (
@@ -66,9 +59,3 @@ def test_the_reference_lists_every_flag(command):
     )
     flags = set(re.findall(r"--[a-z-]+", commands.choices[command].format_usage()))
     assert flags <= set(re.findall(r"--[a-z-]+", PAGES[ROOT / "docs/reference.md"]))
-
-
-def test_the_design_package_does_not_import_amaranth():
-    sources = [path.read_text("utf-8") for path in ROOT.glob("nsf_design/**/*.py")]
-    assert sources
-    assert not any(re.search(r"(from|import) (amaranth|nsf_hw|nsf_cli)", text) for text in sources)

@@ -22,7 +22,7 @@ import sys
 import nsf_cli, nsf_design, nsf_hw
 
 assert nsf_cli.main(["import", "wannamaker-3", "-o", "ntf.json"]) == 0
-assert nsf_cli.main(["build", "ntf.json", "--structure", "direct", "--effort", "0", "-o", "out"]) == 0
+assert nsf_cli.main("build ntf.json --structure direct --effort 0 -o out".split()) == 0
 print(nsf_hw.simulate(nsf_design.load("out"), range(-9000, 9000, 77)).samples.tolist())
 """
 

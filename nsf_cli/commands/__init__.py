@@ -3,8 +3,9 @@
 A module imports the libraries inside `run`, so that `--help` answers at once.
 """
 
-from dataclasses import dataclass
-from typing import Any
+from ..result import Result
+
+__all__ = ["COMMANDS", "Result"]
 
 COMMANDS = {
     "design": "design a noise transfer function and save it",
@@ -17,12 +18,3 @@ COMMANDS = {
     "shape": "requantize a WAV or FLAC file with the bit-true model",
     "explore": "sweep designs, and find the best SNR for each area",
 }
-
-
-@dataclass(frozen=True)
-class Result:
-    """What a command prints: `data` with `--json`, otherwise `text`."""
-
-    data: dict[str, Any]
-    text: str
-    ok: bool = True

@@ -1,6 +1,6 @@
 """Running jobs: on the caller's executor, or on local processes that may crash one by one."""
 
-import _thread
+import _thread  # noqa: PLC2701 (the standard library documents it under this name)
 import multiprocessing
 import os
 import signal

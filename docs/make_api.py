@@ -1,0 +1,112 @@
+"""Writes docs/api.md from the docstrings of all public names. Run: python docs/make_api.py"""
+
+import inspect
+import re
+import textwrap
+from collections.abc import Iterator
+from functools import cached_property
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+PACKAGES = ("nsf_design", "nsf_hw", "nsf_boards", "nsf_cli")
+PAGE = Path(__file__).with_name("api.md")
+_HEAD = """\
+# Python API
+
+<!-- Written by docs/make_api.py from the docstrings. Edit those, and run it again. -->
+
+These names are all that is public. Errors are `NSFError`, a `ValueError`, and warnings are
+`NSFWarning`. Progress goes to the logger named `nsf`. The tests run every example.
+"""
+#: Amaranth calls these; users do not.
+_HOOKS = ("elaborate", "get_io_buffer", "toolchain_prepare", "toolchain_program")
+
+
+def public_objects() -> Iterator[tuple[str, Any]]:
+    """Each public name, with its package in front, and its object."""
+    for package in map(import_module, PACKAGES):
+        for name in package.__all__:
+            yield f"{package.__name__}.{name}", getattr(package, name)
+
+
+def documented_members(cls: type) -> Iterator[tuple[str, Any]]:
+    """The methods and properties that a class itself defines and documents."""
+    for name, member in vars(cls).items():
+        is_code = inspect.isroutine(member) or isinstance(member, property | cached_property)
+        if is_code and not name.startswith("_") and name not in _HOOKS and member.__doc__:
+            yield name, getattr(cls, name)
+
+
+def sections(value: Any) -> dict[str, str]:
+    """A NumPy-style docstring by its headings. The text ahead of the first is under ``""``."""
+    intro, *rest = re.split(r"^(\w[\w ]*)\n-{3,}\n", inspect.getdoc(value) or "", flags=re.M)
+    return {"": intro, **dict(zip(rest[::2], rest[1::2], strict=True))}
+
+
+def entries(section: str) -> list[tuple[str, str]]:
+    """The heads and the indented texts of a section such as Parameters."""
+    found = re.findall(r"^(\S.*)\n?((?:(?: +.*)?\n?)*)", section, flags=re.M)
+    return [(head, " ".join(text.split())) for head, text in found]
+
+
+def parameters(value: Any) -> list[inspect.Parameter]:
+    if isinstance(value, type) and issubclass(value, BaseException):
+        return []
+    return [p for p in inspect.signature(value).parameters.values() if p.name != "self"]
+
+
+def _inline(text: str) -> str:
+    """reStructuredText's roles and literals as Markdown."""
+    return re.sub(r":\w+:(?=`)", "", text).replace("``", "`")
+
+
+def _call(name: str, value: Any) -> str:
+    """How it is called, without the type annotations."""
+    plain = [p.replace(annotation=inspect.Parameter.empty) for p in parameters(value)]
+    call = f"{name}{inspect.Signature(plain)}"
+    return "    " + "\n".join(textwrap.wrap(call, 120, subsequent_indent=" " * 8))
+
+
+def _paragraphs(value: Any) -> Iterator[str]:
+    for heading, text in sections(value).items():
+        if heading == "Examples":
+            for part in text.strip().split("\n\n"):
+                yield f"```pycon\n{part}\n```" if part.startswith(">>>") else _inline(part)
+        elif heading in ("", "Notes"):
+            yield _inline(text.strip())
+        else:
+            yield f"**{heading}**"
+            yield "\n".join(
+                f"- `{head}`: {_inline(body)}" if body else f"- `{head}`"
+                for head, body in entries(text)
+            )
+
+
+def _entry(name: str, value: Any) -> Iterator[str]:
+    yield f"### `{name}`"
+    if not callable(value):
+        yield f"A mapping with the keys {', '.join(f'`{key}`' for key in value)}."
+        return
+    yield _call(name, value)
+    yield from _paragraphs(value)
+    for member_name, member in documented_members(value) if isinstance(value, type) else ():
+        yield f"#### `{name}.{member_name}`"
+        if callable(member):
+            yield _call(member_name, member)
+        yield from _paragraphs(member)
+
+
+def markdown() -> str:
+    parts = [_HEAD.rstrip()]
+    for package in PACKAGES:
+        prefix = f"{package}."
+        objects = {n.removeprefix(prefix): v for n, v in public_objects() if n.startswith(prefix)}
+        parts += [f"## `{package}`", ", ".join(f"[`{name}`](#{name.lower()})" for name in objects)]
+        for name, value in objects.items():
+            parts += _entry(name, value)
+    return "\n\n".join(parts) + "\n"
+
+
+if __name__ == "__main__":
+    PAGE.write_text(markdown(), encoding="utf-8")
