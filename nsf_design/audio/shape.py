@@ -114,8 +114,8 @@ def shape_audio(
     Raises
     ------
     NSFError
-        If the source cannot be read, the destination's format cannot hold the result, or an
-        argument contradicts a quantized `design`.
+        If the source cannot be read, the destination's format cannot hold the result, an argument
+        contradicts a quantized `design`, or that design is of a kind that is not for audio.
 
     Warns
     -----
@@ -135,6 +135,8 @@ def shape_audio(
     source, destination = Path(source), Path(destination)
     bits = _checked_output_bits(design, output_bits)
     _check_options(design, max_gain_db, dither)
+    if isinstance(design, Design):
+        _check_suits_audio(design)
     with reading(source) as reader:
         if destination.exists() and destination.samefile(source):
             raise NSFError(f"{destination} is the input itself; choose another name for the output")
@@ -195,6 +197,16 @@ def _checked_output_bits(design: Design | NTF | None, bits: int | None) -> int:
         raise NSFError("say how many bits to keep (`output_bits`), or give a quantized design")
     check_widths(2 * WORD_BITS, bits)  # The file's own width is checked once it is open.
     return bits
+
+
+def _check_suits_audio(design: Design) -> None:
+    if design.wrap:
+        raise NSFError(
+            "a design with `wrap` cannot shape audio, since a peak would jump to the opposite "
+            "full scale; build it without"
+        )
+    if design.lanes > 1:
+        raise NSFError("a design with `lanes` cannot shape an audio file; build it without")
 
 
 def _checked_input_bits(reader: Reader, output_bits: int) -> int:

@@ -156,6 +156,13 @@ def test_bad_requests_are_refused(tmp_path, name, options, message):
         shape_audio(write(tmp_path / "in.wav", music(channels=9)), tmp_path / name, **options)
 
 
+@pytest.mark.parametrize("options", [{"wrap": True}, {"lanes": 2}])
+def test_designs_that_are_not_for_audio_are_refused(tmp_path, options):
+    design = quantize(CATALOG["difference-2"].ntf, input_bits=16, output_bits=8, **options)
+    with pytest.raises(NSFError, match=f"with `{next(iter(options))}` cannot"):
+        shape_audio(write(tmp_path / "in.wav", music()), tmp_path / "out.wav", design=design)
+
+
 def test_the_command_takes_a_design_or_an_ntf(tmp_path, capsys):
     files = write(tmp_path / "in.wav", music()), tmp_path / "out.wav"
     save(hardware(), tmp_path / "design.json")

@@ -126,5 +126,5 @@ def _open_unusual_flac(path: Path, stream: BinaryIO) -> Decoder | None:
             return decoder
     raise NSFError(
         f"cannot decode {path}, a FLAC file of {width.bits} bits; "
-        "convert it to WAV first, with 'flac --decode'"
+        "convert it to WAV first, with the flac program or ffmpeg"
     )
