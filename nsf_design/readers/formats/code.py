@@ -209,9 +209,10 @@ class _Script:
     def _add_unnamed(self, line: int, value: Value) -> None:
         for array in self._arrays(line, value, ""):
             if self._open and not array.name and array.rows:
+                _unwrap(self._open)
+                _unwrap(array)
                 self._open.rows += array.rows
                 self._open.lines += array.lines
-                self._open.may_wrap = False
             else:
                 self._others.append(array)
                 self._open = array if array.rows and not array.name else None
@@ -265,6 +266,13 @@ class _Script:
         self._defined[label] = arrays
         self._evaluator.variables[label] = value
         return arrays
+
+
+def _unwrap(array: Array) -> None:
+    """Join the lines of a printed list, which is one row among others."""
+    if array.may_wrap:
+        array.rows = [[cell for row in array.rows for cell in row]]
+        array.lines, array.may_wrap = array.lines[:1], False
 
 
 def _declaration(target: str) -> tuple[str, list[str], bool]:
