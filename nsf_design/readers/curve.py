@@ -62,6 +62,7 @@ def read_weighting(path: StrPath) -> Weighting:
     Examples
     --------
     >>> from pathlib import Path
+    >>> from nsf_design import read_weighting
     >>> _ = Path("ear.csv").write_text("kHz,dB\\n0.1,-20\\n4,0\\n16,-30\\n")
     >>> read_weighting("ear.csv").frequencies_hz
     (100.0, 4000.0, 16000.0)

@@ -99,6 +99,7 @@ def read_ntf(
     Examples
     --------
     >>> from pathlib import Path
+    >>> from nsf_design import read_ntf
     >>> _ = Path("taps.m").write_text("c = [4 -2] / 2;")
     >>> read_ntf("taps.m", convention="feedback").b.tolist()
     [1.0, -2.0, 1.0]
