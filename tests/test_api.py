@@ -10,6 +10,10 @@ from pathlib import Path
 
 import pytest
 
+from nsf_cli.commands import COMMANDS
+from nsf_cli.entry import _parser
+from nsf_cli.flags import flags_by_argument
+
 ROOT = Path(__file__).parents[1]
 API = runpy.run_path(str(ROOT / "docs" / "make_api.py"))
 PUBLIC = {name: value for name, value in API["public_objects"]() if callable(value)}
@@ -64,13 +68,16 @@ def test_the_reference_is_what_the_docstrings_say():
 
 def test_the_librarys_messages_name_no_flag():
     """A Python caller has no flags. The command writes them in place of the arguments' names."""
-    found = [
-        f"{path.relative_to(ROOT)}:{text.lineno}"
-        for package in ("nsf_design", "nsf_hw", "boards")
-        for path in (ROOT / package).rglob("*.py")
-        for call in ast.walk(ast.parse(path.read_text("utf-8")))
-        if isinstance(call, ast.Call) and re.search(r"NSFError|warn$", ast.unparse(call.func))
-        for text in ast.walk(call)
-        if isinstance(text, ast.Constant) and re.search(r"(?<![\w-])--[a-z]", str(text.value))
-    ]
+    flags = {flag for name in COMMANDS for flag in flags_by_argument(_parser([name])).values()}
+    found = []
+    for package in ("nsf_design", "nsf_hw", "boards"):
+        for path in (ROOT / package).rglob("*.py"):
+            nodes = list(ast.walk(ast.parse(path.read_text("utf-8"))))
+            docstrings = {node.value for node in nodes if isinstance(node, ast.Expr)}
+            texts = [n for n in nodes if isinstance(n, ast.Constant) and n not in docstrings]
+            for text in texts:
+                # A whole command line, in quotes, is as useful to a Python caller as to anyone.
+                words = re.sub(r"'nsf [^']*'?", "", str(text.value)).split()
+                if len(words) > 2 and flags & {word.strip(".,;:()") for word in words}:
+                    found.append(f"{path.relative_to(ROOT)}:{text.lineno}")
     assert found == []
