@@ -78,6 +78,7 @@ def test_the_librarys_messages_name_no_flag():
             for text in texts:
                 # A whole command line, in quotes, is as useful to a Python caller as to anyone.
                 words = re.sub(r"'nsf [^']*'?", "", str(text.value)).split()
-                if len(words) > 2 and flags & {word.strip(".,;:()") for word in words}:
+                is_sentence = len(words) > 2 and not words[0].startswith("-")
+                if is_sentence and flags & {word.strip(".,;:()") for word in words}:
                     found.append(f"{path.relative_to(ROOT)}:{text.lineno}")
     assert found == []

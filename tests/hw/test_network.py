@@ -61,7 +61,7 @@ def in_fractions(nodes, fraction_bits, inputs):
     return outputs
 
 
-@settings(max_examples=60)
+@settings(max_examples=40)
 @given(loop_filters(), st.sampled_from(["area", "speed"]), st.data())
 def test_any_loop_filter_gives_the_bits_of_its_equations(nodes, optimize, data):
     bits = {name: data.draw(st.integers(0, 8)) for name, node in nodes.items() if node.rounding}

@@ -49,6 +49,8 @@ class SumPart(Part):
         for name, node in self._sums.items():
             total = -totals[name] if self._is_negated(name) else totals[name]
             if node.rounding:
+                word = self._ready_to_round(name, total.word)
+                total = Fixed(total.encoded_as(word), word) if word != total.word else total
                 total = total.rounded(self._planner.bounds[name], node.rounding)
             results[name] = total
         return results
@@ -122,7 +124,13 @@ class SumPart(Part):
         word = self._graph.words[name]
         if self._is_negated(name):
             word = replace(word, low=-word.high, high=-word.low, negated=not word.negated)
-        return word.rounded(self._planner.bounds[name]) if self._sums[name].rounding else word
+        if self._sums[name].rounding:
+            word = self._ready_to_round(name, word).rounded(self._planner.bounds[name])
+        return word
+
+    def _ready_to_round(self, name: str, total: Word) -> Word:
+        """A sum of negative terms alone comes out negated, which not every rounding can take."""
+        return total if self._is_symmetric(name) else replace(total, negated=False)
 
     def _format(self, name: str) -> Word:
         if name in self._own:
