@@ -1,5 +1,6 @@
 """Opening an audio file with libsndfile, including the FLAC files that it refuses by itself."""
 
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -98,7 +99,8 @@ def _open(path: Path, stream: BinaryIO) -> Decoder:
     stream.seek(0)
     try:
         # By descriptor: the content decides the format, and the name's encoding cannot matter.
-        decoder = Decoder(stream.fileno(), closefd=False)
+        # libsndfile gets its own, since some versions close it on failure even if told not to.
+        decoder = Decoder(os.dup(stream.fileno()))
     except LibsndfileError as error:
         raise NSFError(
             f"cannot read {path} as audio ({error.error_string.rstrip('.')}); "
@@ -119,8 +121,11 @@ def _open_unusual_flac(path: Path, stream: BinaryIO) -> Decoder | None:
         return None
     if width.is_in_frames:
         view = flac.Widened(stream, width)
-        view.seek(0)
         with suppress(LibsndfileError):
+            view.seek(0)
+            with Decoder(view) as trial:  # Before version 1.4, libFLAC cannot decode 32 bits.
+                trial.read(1)
+            view.seek(0)
             decoder = Decoder(view)
             decoder.bits = width.bits
             return decoder
