@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..ntf import NTF, analyze
+from ..ntf.bound import least_gain_db
 from ..ntf.grid import panel_grid, spec_knots
 from ..spec.spec import MAX_FIR_ORDER
 
@@ -120,6 +121,13 @@ class Demands:
     @property
     def goal_is_gain(self) -> bool:
         return not any(demand.in_band for demand in self.all if demand.limit_db is None)
+
+    @property
+    def ideal_db(self) -> float:
+        """About the goal of an ideal serial filter. The bound is the same for every order."""
+        if all(self.spec.depths_db) and not self.spec.weighting:
+            return least_gain_db(self.spec.bands, [depth or 0 for depth in self.spec.depths_db])
+        return self.serial_db
 
     @property
     def lowest_in_band(self) -> float:

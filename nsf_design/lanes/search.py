@@ -31,7 +31,7 @@ _WHOLE_ORDERS = (1, 2, 3, 4, 6, 8, 11, 14, 18, 24, 32)
 _TAIL_ROOMS = (1.0, 1.7)
 _DRAFT_WIDTH = 8
 #: The first guess of what lanes cost, and the guesses for filters with only whole taps.
-_EXPECTED_COST_DB = 5.0
+_EXPECTED_COST_DB = 5.5
 _WHOLE_COSTS_DB = (8, 14, 20, 30, 45)
 #: Heads are sought with these multiples of the limits' ideal weight, and of the best order so far.
 _VARIANTS = ((1.0, 1.0), (3.0, 1.0), (1.5, 1.6))
@@ -89,7 +89,7 @@ class Search:
     def with_tails(self) -> list[NDArray]:
         """Filters that keep all limits, as taps that start with 1. There may be none."""
         order = min(MAX_FIR_ORDER, 16 + self.pace.longest_lookahead)
-        search, goal_db = self, self.demands.serial_db + _EXPECTED_COST_DB
+        search, goal_db = self, self.demands.ideal_db + _EXPECTED_COST_DB
         finalists: list[Draft] = []
         for width, count in [(_HEAD_WIDTH // 4, 1), (_HEAD_WIDTH, _FINALISTS)]:
             drafts = []
@@ -114,7 +114,7 @@ class Search:
         found = []
         for order in _WHOLE_ORDERS:
             for cost_db in _WHOLE_COSTS_DB:
-                weights = self.demands.ideal_weights(self.demands.serial_db + cost_db)
+                weights = self.demands.ideal_weights(self.demands.ideal_db + cost_db)
                 whitener = self.demands.whitener(weights, order)
                 *_, heads = whole_heads(whitener, 0, self._bits, _TAIL_WIDTH, self._largest)
                 levels = self.demands.levels(heads.taps)
