@@ -10,10 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from .timing import count_digits
+from .timing import INT64_BITS, count_digits
 
-#: The search counts the digits of 1/N in at most this many places, so that int64 holds products.
-SEARCH_BITS = 30
 #: A digit of 1/N costs this many of N: P is built twice, and it predicts the digits of R.
 _SERIES_PRICE = 1.5
 #: Each fraction bit of a tap widens adders, and costs this share of a digit.
@@ -45,14 +43,14 @@ def whole_heads(
     yield Heads(taps, noise)
     for k in range(1, len(whitener)):
         ideal = -(taps @ whitener[k, :k]) / whitener[k, k]
-        limit = min(largest, 2.0**SEARCH_BITS)
+        limit = min(largest, 2.0**INT64_BITS)
         options = np.floor(np.clip(ideal, -limit, limit)).astype(np.int64)[:, None] + np.arange(
             -1, 3
         )
         # The next term of 1/N, by long division.
         known = (taps[:, 1:] * series[:, :0:-1] % (1 << bits)).sum(axis=1)
         terms = -(options + known[:, None]) % (1 << bits)
-        digits = count_digits(options, SEARCH_BITS) + _SERIES_PRICE * count_digits(terms, bits)
+        digits = count_digits(options, INT64_BITS) + _SERIES_PRICE * count_digits(terms, bits)
         noises = noise[:, None] + (whitener[k, k] * (options - ideal[:, None])) ** 2
         prices = paid[:, None] + price * digits
         rows, columns = _best(np.where(abs(options) <= limit, noises + prices, np.inf), width)

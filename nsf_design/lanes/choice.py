@@ -1,8 +1,9 @@
 """Choosing the taps and the word lengths of a design with lanes."""
 
+import logging
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +21,8 @@ from .plan import DITHER_DEPTH, Recursion, cells_of, plan_network, splits
 from .search import Search
 from .timing import Pace, wanted_levels
 
+_log = logging.getLogger("nsf")
+
 #: A lane of n CSD digits is ranked as if it cost this many dB times the square root of n. So a
 #: lane of 40 digits may grow by a tenth for 0.2 dB, and one of 160 digits for 0.4 dB.
 _SIZE_PRICE_DB = 0.7
@@ -35,6 +38,8 @@ _BITS_WORTH_ROUNDING = 4
 _EXACT_TAP_BITS = 16
 #: Its bands may be unknown, so its tail is rounded no coarser than this.
 _IMPORT_FRACTION_BITS = 16
+#: A slower clock is tried if the worst noise leaves less than this share of the output.
+_LEAST_SIGNAL_SHARE = 1 / 16
 #: About what `full_scale` adds to the input's fraction bits.
 _GAIN_BITS = 6
 
@@ -68,7 +73,11 @@ def design_with_lanes(
         )
     if request.full_scale:
         input_bits += _GAIN_BITS
-    chooser = _Chooser(Demands(ntf), input_bits, dither, request.effort)
+    largest_l1_norm = math.inf
+    if not (request.allow_clipping or shell.wrap):
+        noise_steps = (1 - _LEAST_SIGNAL_SHARE) * 2 ** (shell.output_bits - 1)
+        largest_l1_norm = noise_steps / (0.5 + dither.word.magnitude)
+    chooser = _Chooser(Demands(ntf), input_bits, dither, request.effort, largest_l1_norm)
     best = chooser.within(_ceiling_db(chooser.demands, request), pace, request)
     bits = {"u": best.tail_input_bits, "r": best.tail_bits} if best.has_tail else {}
     return replace(shell, taps=best.taps, fraction_bits=bits)
@@ -92,7 +101,7 @@ def _as_it_is(ntf: NTF, shell: Design, pace: Pace) -> Design | None:
     bits = max(shell.datapath.input_word.fraction_bits, _IMPORT_FRACTION_BITS)
     design = replace(shell, taps=taps, fraction_bits={"u": bits, "r": bits})
     slower = replace(pace, levels=2 * pace.levels)
-    return design if any(splits(Recursion.of(design.datapath, taps), slower)) else None
+    return design if splits(Recursion.of(design.datapath, taps), slower) else None
 
 
 def _ceiling_db(demands: Demands, request: Request) -> float:
@@ -111,19 +120,29 @@ class _Chooser:
     input_fraction_bits: int
     dither: Dither
     effort: float
+    #: A louder filter would leave too little of the output to the signal.
+    largest_l1_norm: float
 
     def within(self, ceiling_db: float, pace: Pace, request: Request) -> Recursion:
         """The best filter whose goal stays under the ceiling. That may take a slower clock."""
-        lowest_db = math.inf
+        lowest_db, loud = math.inf, []
         for search in self._searches(pace):
-            ranked = []
+            _log.info("searching for %d lanes with %d adders in series", *astuple(search.pace))
+            usable = []
             for taps in self._different([*search.with_tails(), *search.all_whole()]):
                 goal_db = float(self.demands.goal_db(self.demands.levels(taps[None]))[0])
-                recursion = self._recursion(taps, may_round=search.error_depth > self._dither_depth)
-                ranked.append((goal_db, recursion))
                 lowest_db = min(lowest_db, goal_db)
-            if best := self._best([entry for entry in ranked if entry[0] <= ceiling_db], search):
+                if goal_db <= ceiling_db:
+                    may_round = search.error_depth > self._dither_depth
+                    recursion = self._recursion(taps, may_round=may_round)
+                    if abs(taps).sum() <= self.largest_l1_norm:
+                        usable.append((goal_db, recursion))
+                    else:
+                        loud.append((abs(taps).sum(), recursion))
+            if best := self._best(usable, search):
                 return best
+        if loud:  # The caller checks the headroom, and says how many bits this one would need.
+            return min(loud, key=lambda entry: entry[0])[1]
         raise self._refusal(pace.lanes, lowest_db, request)
 
     def _searches(self, pace: Pace) -> Iterator[Search]:
@@ -180,8 +199,8 @@ class _Chooser:
         for goal_db, recursion in sorted(found, key=lambda entry: entry[0]):
             if by_digits and goal_db > min(entry[0] for entry in by_digits):
                 break
-            if digits := [split.digits for split in splits(recursion, search.pace)]:
-                by_digits.append((goal_db + search.size_db(min(digits)), goal_db, recursion))
+            if ways := splits(recursion, search.pace):
+                by_digits.append((goal_db + search.size_db(ways[0].digits), goal_db, recursion))
         by_digits.sort(key=lambda entry: entry[0])
 
         def score(entry: tuple[float, float, Recursion]) -> float:

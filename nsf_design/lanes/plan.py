@@ -16,7 +16,7 @@ from ..flow.datapath import Datapath
 from ..structures.whole_taps import count_whole
 from .network import Add, Constant, Cut, Input, Network, Operand
 from .sums import CHAIN_CELLS, Builder, filter_terms
-from .timing import INPUT_DEPTH, Pace, count_digits, lookaheads, wanted_levels
+from .timing import INPUT_DEPTH, Pace, count_digits, integer_type, lookaheads, wanted_levels
 
 #: Of the splits with the fewest digits, this many are planned in full.
 _FINALISTS = 3
@@ -103,9 +103,9 @@ def network_of(design: Design) -> Network:
 def plan_network(recursion: Recursion, lanes: int, levels: int) -> Network:
     """The cheapest network with `levels` adders in series, or as few more as it takes."""
     for pace in (Pace(lanes, more) for more in count(levels)):
-        if found := sorted(splits(recursion, pace), key=lambda split: split.digits):
+        if found := splits(recursion, pace):
             break
-    return min((_network(recursion, split, pace) for split in found[:_FINALISTS]), key=cells_of)
+    return min((_network(recursion, split, pace) for split in found), key=cells_of)
 
 
 def cells_of(network: Network) -> int:
@@ -121,35 +121,42 @@ def cells_of(network: Network) -> int:
     return cells
 
 
-def splits(recursion: Recursion, pace: Pace) -> Iterator[Split]:
-    """For each length of N, the splits that are fast enough."""
+def splits(recursion: Recursion, pace: Pace) -> list[Split]:
+    """The splits that are fast enough and have few digits, the fewest first."""
     bits, taps = recursion.fraction_bits, recursion.taps
     digits = np.array([tap.nonzero_digits for tap in taps])
     delays = np.arange(1, len(taps) + 1)
     adders_before = np.full(len(taps), DITHER_DEPTH if recursion.dither_word else 0)
     if recursion.rounds_error:
         adders_before[recursion.whole_count :] += 1
+    # The load of each tap in the sum r, for each lead that r may need.
+    leads = np.arange(pace.longest_lead)[:, None]
+    loads = digits * pace.load(delays, -leads - adders_before * pace.lanes)
 
+    all_whole = (1, *(int(tap.value) for tap in taps[: recursion.whole_count]))
+    found = [] if recursion.has_tail else list(_scattered(all_whole, bits, pace))
     # Whole taps may join r, unless its rounding would then drop bits of theirs.
-    shortest = 0 if recursion.tail_bits == bits else recursion.whole_count
-    for length in range(shortest, recursion.whole_count + 1):
-        whole_taps = (1, *(int(tap.value) for tap in taps[:length]))
-        has_tail = length < len(taps)
-        for ahead in lookaheads(np.array([whole_taps], dtype=object), bits, pace):
+    shortest = 1 if recursion.tail_bits == bits else len(all_whole)
+    for length in range(len(all_whole), shortest - 1, -1):
+        whole_taps, has_tail = all_whole[:length], length <= len(taps)
+        # Strictly less than one leaves room for the constant that rounds r.
+        in_time = loads[:, length - 1 :].sum(axis=1) < 1
+        if not in_time[0]:
+            break
+        residues = [[tap % (1 << bits) for tap in whole_taps]]
+        for ahead in lookaheads(np.array(residues, integer_type(bits)), bits, pace):
             lead = int(ahead.tail_lead[0])
-            if has_tail:
-                loads = digits * pace.load(delays, -lead - adders_before * pace.lanes)
-                # Strictly less than one leaves room for the constant that rounds the tail.
-                fits = lead >= 0 and loads[length:].sum() < 1
-            else:
-                fits = bool(ahead.closes[0])
-            if fits:
-                series_digits = ahead.series_digits[0] * (2 if has_tail else 1)
-                total = int(series_digits + ahead.remainder_digits[0] + digits.sum())
-                series, remainder = tuple(ahead.series[0]), tuple(ahead.remainder[0])
-                yield Split(whole_taps, (series,), remainder, len(series), lead, total)
-    if not recursion.has_tail:
-        yield from _scattered(whole_taps, bits, pace)
+            total = int(digits.sum() + ahead.series_digits[0] * (2 if has_tail else 1))
+            if len(found) == _FINALISTS and total > found[-1].digits:
+                break  # P only grows from here.
+            if (lead >= 0 and in_time[lead]) if has_tail else ahead.closes[0]:
+                series, remainder = ahead.series[0].tolist(), ahead.remainder[0].tolist()
+                total += int(ahead.remainder_digits[0])
+                split = Split(
+                    whole_taps, (tuple(series),), tuple(remainder), len(series), lead, total
+                )
+                found = sorted([*found, split], key=lambda split: split.digits)[:_FINALISTS]
+    return found
 
 
 def _scattered(whole_taps: tuple[int, ...], bits: int, pace: Pace) -> Iterator[Split]:

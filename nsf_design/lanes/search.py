@@ -8,15 +8,15 @@ best heads then get tails of short constants.
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from itertools import islice
+from itertools import islice, product
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..spec.spec import MAX_FIR_ORDER
-from .beams import SEARCH_BITS, cheap_tails, free_tail, whole_heads
+from .beams import cheap_tails, free_tail, whole_heads
 from .demands import Demands, Weights
-from .timing import Pace, count_digits, lookaheads
+from .timing import INT64_BITS, Pace, count_digits, lookaheads
 
 #: Heads are tried at this many lengths, from the first that is fast enough.
 _LENGTHS = 7
@@ -66,7 +66,7 @@ def _ranked(drafts: Iterable[Draft]) -> list[Draft]:
     return sorted(drafts, key=lambda draft: draft.score)
 
 
-@dataclass(frozen=True)
+@dataclass
 class Search:
     """One search, at one pace."""
 
@@ -89,43 +89,36 @@ class Search:
     def with_tails(self) -> list[NDArray]:
         """Filters that keep all limits, as taps that start with 1. There may be none."""
         order = min(MAX_FIR_ORDER, 16 + self.pace.longest_lookahead)
-        search, goal_db = self, self.demands.ideal_db + _EXPECTED_COST_DB
-        finalists: list[Draft] = []
-        for width, count in [(_HEAD_WIDTH // 4, 1), (_HEAD_WIDTH, _FINALISTS)]:
-            drafts = []
-            for emphasis, stretch in _VARIANTS:
-                weights = self.demands.ideal_weights(goal_db, emphasis)
-                stretched = min(round(stretch * order), MAX_FIR_ORDER)
-                drafts += search._drafts(weights, stretched, self._scaled(width))
-            different = {draft.head.taps.tobytes(): draft for draft in _ranked(drafts)[::-1]}
-            best = _ranked(different.values())[: self._scaled(count)]
-            finalists = _ranked([*finalists, *map(search._best_order, best)])
-            if not finalists:
-                return []
-            draft = finalists[0]
-            order, goal_db = draft.order, float(self.demands.goal_db(draft.weights.levels))
-            density = draft.tail_digits / max(order + 1 - len(draft.head.taps), 1)
-            digits = draft.head.digits + draft.tail_digits
-            search = replace(search, digits=digits, density=min(max(density, 0.8), 3))
-        return [taps for draft in finalists for taps in search._finish(draft)]
+        goal_db = self.demands.ideal_db + _EXPECTED_COST_DB
+        finalists = self._best_drafts(goal_db, order, _HEAD_WIDTH // 4, 1)
+        if not finalists:
+            return []
+        scout = finalists[0]
+        self._learn_from(scout)
+        goal_db = float(self.demands.goal_db(scout.weights.levels))
+        finalists = _ranked(
+            finalists + self._best_drafts(goal_db, scout.order, _HEAD_WIDTH, _FINALISTS)
+        )
+        self._learn_from(finalists[0])
+        return [taps for draft in finalists for taps in self._finish(draft)]
 
     def all_whole(self) -> list[NDArray]:
         """Short filters with only whole taps that keep all limits. They run at any pace."""
         found = []
         for order in _WHOLE_ORDERS:
-            for cost_db in _WHOLE_COSTS_DB:
+            for cost_db, price in product(_WHOLE_COSTS_DB, (0, self._price)):
                 weights = self.demands.ideal_weights(self.demands.ideal_db + cost_db)
                 whitener = self.demands.whitener(weights, order)
-                *_, heads = whole_heads(whitener, 0, self._bits, _TAIL_WIDTH, self._largest)
+                *_, heads = whole_heads(whitener, price, self._bits, _TAIL_WIDTH, self._largest)
                 levels = self.demands.levels(heads.taps)
                 kept = np.flatnonzero(self.demands.excess_db(levels).max(axis=1) <= 0)
-                best = np.argsort(self.demands.goal_db(levels[kept]), kind="stable")[:2]
+                best = np.argsort(self.demands.goal_db(levels[kept]), kind="stable")[:1]
                 found += list(heads.taps[kept[best]])
         return found
 
     @property
     def _bits(self) -> int:
-        return min(self.bits, SEARCH_BITS)
+        return min(self.bits, INT64_BITS)
 
     @property
     def _largest(self) -> float:
@@ -144,6 +137,23 @@ class Search:
         """The load of one digit at each tap, for a tail that is due `lead` ticks early."""
         late = np.asarray(lead)[..., None] + self.error_depth * self.pace.lanes
         return self.pace.load(np.arange(order + 1), -late)
+
+    def _learn_from(self, draft: Draft) -> None:
+        self.digits = draft.head.digits + draft.tail_digits
+        density = draft.tail_digits / max(draft.order + 1 - len(draft.head.taps), 1)
+        self.density = min(max(density, 0.8), 3)
+
+    def _best_drafts(self, goal_db: float, order: int, width: int, count: int) -> list[Draft]:
+        """The best `count` heads near a guess of the goal and the order, each at its best order."""
+        drafts = []
+        for emphasis, stretch in _VARIANTS:
+            weights = self.demands.ideal_weights(goal_db, emphasis)
+            stretched = min(round(stretch * order), MAX_FIR_ORDER)
+            drafts += self._drafts(weights, stretched, self._scaled(width))
+        by_head: dict[bytes, Draft] = {}
+        for draft in _ranked(drafts):
+            by_head.setdefault(draft.head.taps.tobytes(), draft)
+        return _ranked(map(self._best_order, list(by_head.values())[: self._scaled(count)]))
 
     def _drafts(self, weights: Weights, order: int, width: int) -> list[Draft]:
         """The best heads of the shortest lengths that leave time for a tail."""
@@ -183,7 +193,7 @@ class Search:
         options = list(islice(lookaheads(heads, self._bits, self.pace), heads.shape[1] + 1))
         leads = np.array([ahead.tail_lead for ahead in options])
         digits = np.array([2 * ahead.series_digits + ahead.remainder_digits for ahead in options])
-        digits += count_digits(heads, SEARCH_BITS).sum(axis=1)
+        digits += count_digits(heads, INT64_BITS).sum(axis=1)
         columns = np.arange(len(heads))
         for room in _TAIL_ROOMS:
             usable = np.where((leads >= 0) & (room * tail_loads[leads] <= 1), digits, np.inf)

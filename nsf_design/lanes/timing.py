@@ -25,6 +25,9 @@ MAX_DEPTH = 16
 #: How deep P x may lie in the sum for m. The adders behind it may have to be built twice.
 INPUT_DEPTH = 3
 
+#: Up to this many bits, int64 holds the product of two numbers.
+INT64_BITS = 30
+
 _SET_BITS = np.array([byte.bit_count() for byte in range(256)], dtype=np.int8)
 
 
@@ -58,12 +61,17 @@ class Pace:
 def wanted_levels(lanes: int, optimize: str) -> int:
     """The adders in series in a clock that a design aims for.
 
-    The look-ahead grows with lanes / levels. Beyond 4, or 8 for speed, it would cost more dB and
+    The look-ahead grows with lanes / levels. Beyond 4, or 6 for speed, it would cost more dB and
     cells than the clock is worth.
     """
     if optimize == "speed":
-        return max(2, math.ceil(lanes / 8))
+        return max(2, math.ceil(lanes / 6))
     return max(3, math.ceil(lanes / 4))
+
+
+def integer_type(bits: int) -> type:
+    """The element type of an array whose numbers count modulo 2**bits."""
+    return np.int64 if bits <= INT64_BITS else object
 
 
 def count_digits(numbers: NDArray, bits: int) -> NDArray[np.int8]:
@@ -93,7 +101,7 @@ class Lookahead:
 def lookaheads(whole_taps: NDArray, bits: int, pace: Pace) -> Iterator[Lookahead]:
     """The look-aheads of length 1, 2, ... for each row of `whole_taps`, modulo 2**bits.
 
-    Rows start with 1. Beyond 30 bits, give an array of Python integers.
+    Rows start with 1. The array needs the `integer_type` of `bits`.
     """
     rest = whole_taps[:, 1:]
     series, remainder = whole_taps[:, :1], rest
