@@ -14,6 +14,8 @@ Row = list[Number | None]
 
 #: The most labels, titles and assignments that a file may have.
 MAX_STATEMENTS = 20_000
+#: A name for a figure of the filter, which is not a gain to multiply by.
+GAIN_FIGURE = r"(?:peak|max|noise|power|dc) gain"
 _MAX_CELLS = 1 << 22
 _NUMBERED = re.compile(r"(.*[^\d_ ])[_ ]?(\d{1,6})")
 

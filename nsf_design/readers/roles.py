@@ -5,6 +5,7 @@ import re
 from numpy.typing import NDArray
 
 from .document import (
+    GAIN_FIGURE,
     Array,
     Subject,
     split_number,
@@ -31,7 +32,7 @@ HOW_TO_LABEL = "label the numbers, as in 'b = 1 -2 1' and 'a = 1', or 'sos = ...
 
 def role_of(name: str) -> str | None:
     """The role of a name such as "b", "b1", "const double b" or "numerator (b)"."""
-    if re.search(r"\b(?:(?:number|count|no\.) of|(?:peak|max|noise|power|dc) gain)\b", name):
+    if re.search(rf"\b(?:(?:number|count|no\.) of|{GAIN_FIGURE})\b", name):
         return None
     stem = split_number(name.partition(" (")[0])[0]
     return _ROLES.get(stem) or _ROLES.get(stem.rpartition(" ")[2])

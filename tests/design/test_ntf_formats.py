@@ -85,6 +85,18 @@ def test_polynomials(file, text):
     assert [*ntf.b, *ntf.a] == pytest.approx(B + A)
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "1. Coefficients\n1.5\n-0.75\n",
+        "2-element Vector{Float64}:\n1.5\n-0.75\n",
+        "Peak gain = 11.4\nc = [1.5, -0.75];",
+    ],
+)
+def test_titles_with_a_number_in_them(file, text):
+    assert read_ntf(file(text), convention="feedback").b.tolist() == [1, -1.5, 0.75]
+
+
 def test_printed_factors_are_kept_to_the_last_digit(file):
     ntf = read_ntf(file("(z - 1) (z^2 - 1.999z + 1)\n---\n(z - 0.75) (z^2 - 1.53z + 0.66)"))
     assert ntf.sos.tolist() == [[1, -1, 0, 1, -0.75, 0], [1, -1.999, 1, 1, -1.53, 0.66]]

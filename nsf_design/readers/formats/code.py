@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 from ...errors import NSFError
 from ..document import (
+    GAIN_FIGURE,
     MAX_STATEMENTS,
     Array,
     Subject,
@@ -278,6 +279,8 @@ def _unwrap(array: Array) -> None:
 def _declaration(target: str) -> tuple[str, list[str], bool]:
     """The name that an assignment sets, its sizes or indices, and whether it has a type."""
     if re.fullmatch(r"\[[\w ,~]+\]|\w+(?:, ?\w+)+", target):
+        return target, [], False
+    if re.fullmatch(GAIN_FIGURE, target, re.IGNORECASE):  # Its first word is no C type.
         return target, [], False
     target = re.sub(r"\w+::|<[^<>]*>|\bPROGMEM\b", " ", target).strip()
     # Rust, VHDL and Python put the type behind the name.

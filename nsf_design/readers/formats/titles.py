@@ -26,8 +26,10 @@ _WORD_WITH_DIGITS = re.compile(
 _LOOKS_LIKE_DIGITS = re.compile(r"[-+lo\d.]+")
 _BUS = re.compile(r"(?<=\w)\[\d{1,3}(?::\d{1,3})?\]")
 _RULER = re.compile(r"[-=*_+|~:# \t]{3,}")
-#: What pandas prints below its tables.
-_PANDAS_FOOTER = re.compile(r".*\bdtype: \w+|\[\d+ rows x \d+ columns\]")
+#: What pandas prints below its tables, and Julia above its vectors.
+_DISPLAY_NOTE = re.compile(r".*\bdtype: \w+|\[\d+ rows x \d+ columns\]|\d+-element \w+\{\w+\}:")
+#: A numbered heading, such as "1. Coefficients".
+_NUMBERED_HEADING = re.compile(r"\d\. ([^\W\d][\w ]*+):?")
 
 #: A number beside one of these words describes the data, and is not part of it.
 _LABEL_WORDS = re.compile(
@@ -105,6 +107,8 @@ def is_prose(text: str) -> bool:
         return False
     if is_ruler(text) or "z^" in text or _NAME_WITH_NUMBER.fullmatch(text):
         return True
+    if _DISPLAY_NOTE.fullmatch(text):
+        return True
     words, numbers = _parts(text)
     spare = 2 if any(map(_is_note_word, words)) else 0
     return bool(words) and len(numbers) <= len(words) + spare
@@ -113,7 +117,9 @@ def is_prose(text: str) -> bool:
 def could_be_row(text: str, cells: list[str], row: Row, subject: Subject) -> bool:
     """Whether a line of prose, made of `cells`, could be a damaged row like its neighbour `row`."""
     words, numbers = _parts(text)
-    if not numbers or "z^" in text or _PANDAS_FOOTER.fullmatch(text):
+    if not numbers or "z^" in text or _DISPLAY_NOTE.fullmatch(text):
+        return False
+    if (heading := _NUMBERED_HEADING.fullmatch(text)) and subject.is_name(heading[1].lower()):
         return False
     width = len(row) - row.count(None)
     has_fraction = any(isinstance(value, float) and value % 1 for value in row)
