@@ -152,6 +152,7 @@ def export(design: Exportable, directory: StrPath, *, force: bool = False) -> li
     Examples
     --------
     >>> from nsf_design import NTF, quantize
+    >>> from nsf_hw import export
     >>> design = quantize(NTF.from_ba([1, -1], [1]), input_bits=16, output_bits=8, name="first")
     >>> [path.name for path in export(design, "out")][:4]
     ['design.json', 'first.v', 'first_pkg.vhd', 'first.vhd']

@@ -128,14 +128,18 @@ def _extremes(bits: Bits, signed: bool) -> tuple[int, int]:
 
 
 def _cancel_inverters(top: Scope) -> None:
-    """The second of two inverters becomes a wire. It stays a cell: see `notes.visible`."""
+    """The second of two inverters becomes a wire, for other scopes to read: see `notes.visible`."""
     for scope in top.walk():
         inverted: dict[Bits, Bits] = {}
+        sources: dict[int, int] = {}
         for cell in (cell for cell in scope.cells if cell.op == "not"):
             if original := inverted.get(cell.operands["A"]):
                 cell.op, cell.operands = "wire", {"A": original}
+                sources.update(zip(cell.result, original, strict=True))
             else:
                 inverted[cell.result] = cell.operands["A"]
+        for cell in scope.cells:
+            cell.operands = {role: followed(b, sources) for role, b in cell.operands.items()}
 
 
 def _uses(top: Scope) -> Counter[int]:

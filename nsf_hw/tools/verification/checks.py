@@ -45,6 +45,8 @@ class Verification:
 
     Examples
     --------
+    >>> from nsf_hw import Verification
+    >>> from nsf_hw.tools.verification import Check
     >>> result = Verification((Check("VHDL in GHDL", "passed", "9 samples"),), ("VHDL",))
     >>> result.ok
     True
@@ -107,8 +109,9 @@ def verify(directory: StrPath, *, formal: bool = False) -> Verification:
 
     Examples
     --------
+    >>> from pathlib import Path
     >>> from nsf_design import NTF, quantize
-    >>> from nsf_hw import export
+    >>> from nsf_hw import export, verify
     >>> paths = export(quantize(NTF.from_ba([1, -1], [1]), input_bits=16, output_bits=8), "out")
     >>> for name in ("noise_shaper.v", "noise_shaper.vhd"):
     ...     Path("out", name).unlink()
