@@ -1,9 +1,12 @@
 """The arguments that name a quantized design: a design file or a specification, and HARDWARE."""
 
 import argparse
+import logging
+from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from .spec_options import add_spec_arguments, ntf_from_args, spec_given
+from .spec_options import add_spec_arguments, ntf_from_args, spec_from_args, spec_given
 
 if TYPE_CHECKING:
     from nsf_design import Design
@@ -34,10 +37,17 @@ _HARDWARE: dict[str, dict[str, Any]] = {
         "metavar": "N",
         "help": "default: the preset's or the file's, or 8",
     },
+    "--levels": {
+        "type": int,
+        "metavar": "L",
+        "help": "a delta-sigma modulator with 2 or more output levels, in place of --output-bits; "
+        "it is stable up to --input-level",
+    },
     "--structure": {
         "type": _structure,
         "metavar": "NAME",
-        "help": "p-block, h-block, multiple-feedback, lookahead or fir; default: by --optimize",
+        "help": "p-block, h-block, multiple-feedback, lookahead, fir, or with --levels "
+        "integrators; default: by --optimize",
     },
     "--optimize": {
         "choices": ("area", "speed", "none"),
@@ -65,6 +75,7 @@ _SWITCHES = {
     "--offset-binary": "unsigned output codes, for DACs",
     "--full-scale": "scale the input down so that no input can clip",
     "--allow-clipping": "accept an output so short that even silence might clip",
+    "--band-limited": "with --levels: the input has no steps, and nothing out of band",
     "--wrap": "wrap the output around instead of clamping it, for phase words",
     "--aresetn": "with --interface axis: aclk, and an active-low aresetn",
     "--tlast": "with --interface axis: carry tlast along with its sample",
@@ -87,7 +98,7 @@ def add_design_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def hardware_options(args: argparse.Namespace) -> dict[str, Any]:
-    """The arguments of `quantize` that were given as flags."""
+    """The arguments of `quantize` or `design_modulator` that were given as flags."""
     names = [
         _HARDWARE.get(flag, {}).get("dest", flag.removeprefix("--").replace("-", "_"))
         for flag in (*_HARDWARE, *_SWITCHES)
@@ -102,9 +113,46 @@ def design_from_args(args: argparse.Namespace, **defaults: Any) -> "Design":
     flags = hardware_options(args)
     if "name" in flags:
         check_name(flags["name"])
-    if args.design is None:
-        return _from_specification(args, defaults | flags)
-    return _from_file(args, defaults, flags)
+    if args.design is not None:
+        return _from_file(args, defaults, flags)
+    given = defaults | flags
+    if "levels" in flags:
+        return _modulator(args, defaults, flags)
+    return _or_one_bit(
+        given, lambda: _from_specification(args, given), partial(_modulator, args, defaults)
+    )
+
+
+def _or_one_bit(
+    flags: dict[str, Any],
+    shaper: Callable[[], "Design"],
+    modulator: Callable[[dict[str, Any]], "Design"],
+) -> "Design":
+    """The noise shaper; or, if one bit has no room for its noise, a modulator with two levels."""
+    from nsf_design import NSFError
+
+    is_one_bit = flags.get("output_bits") == 1
+    if "band_limited" in flags and not is_one_bit:
+        raise NSFError("--band-limited describes the input of a modulator; add --levels")
+    if "band_limited" not in flags:
+        try:
+            return shaper()
+        except NSFError:
+            if not is_one_bit or flags.keys() & {"allow_clipping", "wrap"}:
+                raise
+    logging.getLogger("nsf").info("one bit needs a quantizer that saturates; taking --levels 2")
+    return modulator(flags | {"levels": 2})
+
+
+def _modulator(
+    args: argparse.Namespace, defaults: dict[str, Any], flags: dict[str, Any]
+) -> "Design":
+    from nsf_design import PRESETS
+    from nsf_design.modulator.rebuild import modulator_from
+
+    input_bits = getattr(PRESETS.get(args.preset), "input_bits", DEFAULT_WIDTHS["input_bits"])
+    options = {"input_bits": defaults.get("input_bits", input_bits), **flags}
+    return modulator_from(spec_from_args(args), options | {"input_level": args.input_level})
 
 
 def _from_specification(args: argparse.Namespace, given: dict[str, Any]) -> "Design":
@@ -131,10 +179,33 @@ def _from_file(
     from nsf_design.design_file import read
     from nsf_design.quantization.rebuild import first_built, rebuilt
 
-    if spec_given(args):
-        raise NSFError(f"{args.design} has its own specification; give the file or flags, not both")
+    # A modulator's level is no part of its NTF's specification, so it may come with a file.
+    not_both = NSFError(
+        f"{args.design} has its own specification; give the file or flags, not both"
+    )
+    if spec_given(argparse.Namespace(**vars(args) | {"input_level": None})):
+        raise not_both
     contents = read(args.design)
-    if isinstance(contents.value, Design):
-        return rebuilt(contents.value, flags)
+    saved = contents.value
     widths = {key: bits for key in DEFAULT_WIDTHS if (bits := getattr(contents, key))}
-    return first_built(contents.value, contents.request, DEFAULT_WIDTHS | defaults | widths | flags)
+
+    def modulator(options: dict[str, Any]) -> "Design":
+        from nsf_design.modulator.rebuild import modulator_from, rebuilt_modulator
+
+        if args.input_level is not None:
+            options = options | {"input_level": args.input_level}
+        if isinstance(saved, Design):
+            return rebuilt_modulator(saved, options)
+        input_bits = (DEFAULT_WIDTHS | defaults | widths)["input_bits"]
+        return modulator_from(saved, {"input_bits": input_bits} | options)
+
+    def shaper() -> "Design":
+        if isinstance(saved, Design):
+            return rebuilt(saved, flags)
+        return first_built(saved, contents.request, DEFAULT_WIDTHS | defaults | widths | flags)
+
+    if "levels" in flags or (isinstance(saved, Design) and saved.levels):
+        return modulator(flags)
+    if args.input_level is not None:
+        raise not_both
+    return _or_one_bit(flags, shaper, modulator)

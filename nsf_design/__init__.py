@@ -27,6 +27,7 @@ from .spec import PRESETS, Band, Preset, Spec, Weighting
 #: These names are imported on first use: their packages, with SciPy, take half a second to load.
 _PACKAGE_OF = {
     "Measurement": "measurement",
+    "design_modulator": "modulator",
     "measure": "measurement",
     "plot_response": "plots",
     "plot_roots": "plots",
@@ -37,6 +38,7 @@ _PACKAGE_OF = {
 
 if TYPE_CHECKING:
     from .measurement import Measurement, measure
+    from .modulator import design_modulator
     from .plots import plot_response, plot_roots
     from .quantization import quantize
     from .readers import read_ntf, read_weighting
@@ -74,6 +76,7 @@ __all__ = [
     "Word",
     "analyze",
     "design_deepest",
+    "design_modulator",
     "design_ntf",
     "load",
     "measure",

@@ -1,7 +1,7 @@
 """A quantized design: everything that decides the output bits of a core."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pkgutil import resolve_name
 
@@ -12,8 +12,10 @@ from .checks import check_choice
 from .errors import NSFError
 from .fixed.csd import CSD, ONE
 from .fixed.dither import Dither
+from .fixed.saturation import Saturation
 from .fixed.section import SectionCoefficients
 from .fixed.signal_format import SignalFormat
+from .fixed.stage import Stage
 from .fixed.word import Word
 from .flow.core import Surroundings
 from .flow.datapath import Datapath
@@ -22,7 +24,7 @@ from .ntf import NTF
 from .proof.guarantees import Guarantees, prove
 from .proof.worst_case import worst_case
 from .request import Request
-from .structures import STRUCTURES, whole_taps
+from .structures import STRUCTURES, integrators, whole_taps
 
 OPTIMIZE = ("area", "speed", "none")
 INTERFACES = ("valid", "axis")
@@ -66,6 +68,11 @@ class Design:
     lanes
         Samples a clock. It changes the hardware, and not the output bits. More than one needs
         the ``"whole-taps"`` structure, which :func:`quantize` gives when it is asked for lanes.
+    saturation
+        Only in a modulator, from :func:`design_modulator`: its levels, its limits and its test.
+        Its output is an unsigned code, and :attr:`levels` and :attr:`input_level` come from here.
+    stages
+        The constants of each stage, in the ``"integrators"`` structure.
     request
         The limits that the search was given, or `None` if they are not known. They are saved with
         the design, so that ``nsf build`` keeps them. They take no part in comparisons.
@@ -105,10 +112,14 @@ class Design:
     aresetn: bool = False
     tlast: bool = False
     lanes: int = 1
+    saturation: Saturation | None = None
+    stages: tuple[Stage, ...] = ()
     request: Request | None = field(default=None, compare=False)
 
     def __post_init__(self) -> None:
-        vars(self).update(sections=tuple(self.sections), taps=tuple(self.taps))
+        vars(self).update(
+            sections=tuple(self.sections), taps=tuple(self.taps), stages=tuple(self.stages)
+        )
         check_choice("structure", self.structure, STRUCTURES)
         check_choice("optimize", self.optimize, OPTIMIZE)
         check_interface(self.interface, aresetn=self.aresetn, tlast=self.tlast)
@@ -130,6 +141,7 @@ class Design:
                 f"these constants and roundings do not run in {self.lanes} `lanes`; "
                 "quantize the NTF again for them"
             )
+        _check_modulator(self)
         roundings = list(self.datapath.flow.roundings)
         _check_fraction_bits(self.fraction_bits, [] if self.signal_format else roundings)
 
@@ -151,13 +163,35 @@ class Design:
             wrap=self.wrap,
             rounds_products=signal_format is not None,
         )
+        if saturation := self.saturation:
+            around = replace(
+                around,
+                input_word=Word.signed(self.input_bits, self.input_bits - saturation.span_bits),
+                gain=CSD(self.gain.value * saturation.span_share),
+                saturation=saturation,
+                input_limit=saturation.input_limit(self.input_bits, self.gain),
+            )
+        if self.stages:
+            loop_filter = integrators.integrators(self.stages)
+        else:
+            loop_filter = STRUCTURES[self.structure].loop_filter(self.sections, self.taps)
         return Datapath(
-            loop_filter=STRUCTURES[self.structure].loop_filter(self.sections, self.taps),
+            loop_filter=loop_filter,
             around=around,
             fraction_bits=self.fraction_bits,
             signal_format=signal_format,
             optimize=self.optimize,
         )
+
+    @property
+    def levels(self) -> int | None:
+        """The number of output levels of a modulator. `None` for any other design."""
+        return self.saturation.levels if self.saturation else None
+
+    @property
+    def input_level(self) -> float | None:
+        """The share of full scale up to which a modulator is stable. `None` for other designs."""
+        return self.saturation.input_level if self.saturation else None
 
     @cached_property
     def quantized(self) -> NTF:
@@ -170,6 +204,8 @@ class Design:
         named = {f"tap{k}": tap for k, tap in enumerate(self.taps, 1)}
         for i, section in enumerate(self.sections, 1):
             named |= {f"section{i}_{name}": c for name, c in section.constants.items()}
+        for i, stage in enumerate(self.stages, 1):
+            named |= {f"stage{i}_{name}": c for name, c in stage._asdict().items() if c}
         if self.gain != ONE:
             named["gain"] = self.gain
         return named
@@ -193,7 +229,7 @@ class Design:
         """Make an input that drives a word toward its bound, starting from reset.
 
         The input stays as close to the input limit as it can, so that for the feedback ``q``
-        the output comes near to clipping.
+        the output comes near to clipping. For a modulator, it seeks to overload the loop.
 
         Parameters
         ----------
@@ -223,7 +259,7 @@ class Design:
     def __repr__(self) -> str:
         return (
             f"<Design {self.name!r}: {self.structure}, order {stated_order(self)}, "
-            f"{self.input_bits} to {self.output_bits} bits, {self.nonzero_digits} non-zero digits>"
+            f"{widths_text(self)}, {self.nonzero_digits} non-zero digits>"
         )
 
     def _repr_html_(self) -> str:
@@ -234,6 +270,13 @@ class Design:
 def stated_order(design: Design) -> int:
     """The order to name. Lanes have an NTF of their own, and are only measured against `ntf`."""
     return len(design.taps) if design.structure == whole_taps.NAME else design.ntf.order
+
+
+def widths_text(design: Design) -> str:
+    """As in "16 to 8 bits", or "24 bits to 2 levels"."""
+    if design.levels:
+        return f"{design.input_bits} bits to {design.levels} levels"
+    return f"{design.input_bits} to {design.output_bits} bits"
 
 
 def check_quantized(design: object) -> None:
@@ -268,6 +311,33 @@ def check_interface(interface: str, *, aresetn: bool, tlast: bool) -> None:
     for name, wanted in (("aresetn", aresetn), ("tlast", tlast)):
         if wanted and interface != "axis":
             raise NSFError(f'`{name}` is a signal of AXI4-Stream; add `interface="axis"`')
+
+
+def _check_modulator(design: Design) -> None:
+    """Check what a modulator must have, and what only a modulator may."""
+    saturation, stages = design.saturation, design.stages
+    if bool(stages) != (design.structure == integrators.NAME) or (stages and not saturation):
+        raise NSFError(f"a modulator of the {integrators.NAME} structure has stages, and no other")
+    if stages and (stages[0].link or stages[-1].back or not all(s.link for s in stages[1:])):
+        raise NSFError("each stage but the first needs a link, and the last has no stage after it")
+    if not saturation:
+        return
+    if design.output_bits != saturation.code_bits or not design.offset_binary:
+        raise NSFError(
+            f"{saturation.levels} levels make an unsigned output of {saturation.code_bits} bits, "
+            "so `output_bits` and `offset_binary` cannot be changed"
+        )
+    dither = Dither(design.dither).word.magnitude * saturation.dither_scale.value
+    if dither + 0.5 >= saturation.error_limit:
+        raise NSFError(
+            f"`dither` of {float(dither):.2g} steps would alone take the error to its limit of "
+            f"{saturation.error_limit}; design the modulator again for it"
+        )
+    if design.wrap or design.ties_to_even or design.signal_format or design.lanes > 1:
+        raise NSFError(
+            "a modulator with `levels` has no `wrap`, no `lanes`, no ties to even and no "
+            "`signal_format`"
+        )
 
 
 def _check_fraction_bits(fraction_bits: Mapping[str, int], roundings: list[str]) -> None:

@@ -94,3 +94,96 @@ def run(design, samples):
         codes.append(clamped + top * design.offset_binary)
         flags.append(clamped != y)
     return codes, flags, peaks
+
+
+def run_modulator(design, samples):
+    """The same for a design with levels. The peaks are those of v and of the states."""
+    saturation = design.saturation
+    top, limit = Fraction(saturation.levels - 1, 2), saturation.error_limit
+    full_scale = 2 ** (design.input_bits - 1)
+    largest = max(round(Fraction(saturation.input_level) / design.gain.value * full_scale), 1)
+    loop = _Chain(design) if design.stages else _ErrorFeedback(design)
+
+    codes, flags, peaks = [], [], {}
+    for code, d in zip(samples, dither_values(design.dither, design.seed), strict=False):
+        limited = min(max(int(code), -largest), largest)
+        x = design.gain.value * top * limited / full_scale
+        v = loop.quantizer_input(x)
+        w = v + d / 2**saturation.dither_shift
+        k = min(max(math.floor(w + top + Fraction(1, 2)), 0), saturation.levels - 1)
+        y = k - top
+        for name, value in {"v": v, **loop.states()}.items():
+            peaks[name] = max(peaks.get(name, 0), abs(value))
+
+        # A chain sees its error only in the register u, and so a sample later.
+        overloaded = not -limit <= (loop.u if design.stages else v - y) < limit
+        loop.advance(x, v, y)
+        if overloaded:
+            loop = type(loop)(design)
+        codes.append(k)
+        flags.append(overloaded or limited != code)
+    return codes, flags, peaks
+
+
+class _Chain:
+    def __init__(self, design):
+        self.design, self.s = design, [Fraction(0)] * (len(design.stages) - 1)
+        self.r = self.u = Fraction(0)
+
+    def states(self):
+        return {"r": self.r, "u": self.u} | {f"s{i}": s for i, s in enumerate(self.s, 1)}
+
+    def _stage(self, i, name, x=0):
+        """Each signed power of two times a word is rounded down on its own."""
+        before, own, after = [0, *self.s, self.u, 0][i : i + 3]
+        stage = self.design.stages[i]
+        products = zip(stage, (own, before, after, self.r), strict=True)
+        parts = [(1, x)] + [
+            (sign, value * Fraction(2) ** power)
+            for constant, value in products
+            for power, sign in constant.digits
+        ]
+        if name not in self.design.fraction_bits:
+            return sum(sign * value for sign, value in parts)
+        scale = Fraction(2) ** self.design.fraction_bits[name]
+        return sum(sign * math.floor(value * scale) / scale for sign, value in parts)
+
+    def quantizer_input(self, x):
+        return self._stage(len(self.s), "v", x)
+
+    def advance(self, x, v, y):
+        self.s = [self._stage(i, f"s{i + 1}") for i in range(len(self.s))]
+        self.r, self.u = x - y, v - y
+
+
+class _ErrorFeedback:
+    def __init__(self, design):
+        self.design, self.errors = design, [Fraction(0)] * len(design.taps)
+        self.s = [[Fraction(0)] * section.order for section in design.sections]
+
+    def states(self):
+        return {f"s{i}_{j}": s for i, row in enumerate(self.s, 1) for j, s in enumerate(row, 1)}
+
+    def quantizer_input(self, x):
+        taps = zip(self.design.taps, self.errors, strict=True)
+        return x + sum(row[0] for row in self.s) + sum(tap.value * e for tap, e in taps)
+
+    def _short(self, value, name, rounding=round):
+        scale = 2 ** self.design.fraction_bits[name]
+        return Fraction(rounding(value * scale), scale)
+
+    def advance(self, x, v, y):
+        if self.design.structure in ("lookahead", "fir"):
+            *self.errors, oldest = [self._short(y - v, "u"), *self.errors]
+            inputs = [oldest] * len(self.s)
+        else:
+            shaped = [y - v + sum(row[0] for row in self.s[:i]) for i in range(len(self.s))]
+            inputs = [self._short(h, f"u{i}") for i, h in enumerate(shaped, 1)]
+        for i, (section, u) in enumerate(zip(self.design.sections, inputs, strict=True)):
+            totals = [
+                sum(a.value * s for a, s in zip(row, self.s[i], strict=True)) + b.value * u
+                for row, b in zip(section.a, section.b, strict=True)
+            ]
+            self.s[i] = [
+                self._short(total, f"s{i + 1}_{j}", math.trunc) for j, total in enumerate(totals, 1)
+            ]

@@ -4,10 +4,15 @@ from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 
+import numpy as np
 from hypothesis import assume
 from hypothesis import strategies as st
 
 from nsf_design import CSD, NTF, Design, NSFError, SectionCoefficients, Word
+from nsf_design.fixed.saturation import Saturation
+from nsf_design.fixed.stage import Stage
+from nsf_design.modulator.chain import Chain
+from nsf_design.structures.integrators import integrators
 
 
 def constants(largest=4, fraction_bits=7):
@@ -92,3 +97,42 @@ def designs(draw, optimize=("area", "speed", "area", "none"), output_bits=(1, 2,
         **arithmetic,
     )
     return narrowest(design) if optimize == "none" else design
+
+
+@st.composite
+def chains(draw):
+    """Stages with any zeros and any stable poles, and the names of their roundings."""
+    keep, link, back, poles = [], [], [], []
+    for _ in range(draw(st.integers(1, 3))):
+        size = draw(st.integers(1, 2))
+        keep += [draw(st.sampled_from([1, 1, 1, -1, 0, 0.875, -0.6875])) for _ in range(size)]
+        link += [draw(st.sampled_from([1, 1, 1.5, 0.875])) for _ in range(size)]
+        back += [draw(st.sampled_from([-1, -0.25, -3 / 64])), 0][-size:]
+        poles += [draw(st.integers(-6, 6)) / 10 for _ in range(size)]
+    link[0] = 0
+    feeds = Chain(tuple(keep), tuple(link), tuple(back), ()).feed_for(np.array(poles))
+    feeds = [float(CSD.nearest(feed, max_digits=3, fraction_bits=8)) for feed in feeds]
+    chain = Chain(tuple(keep), tuple(link), tuple(back), tuple(feeds))
+    assume(abs(chain.poles).max() < 0.95)
+    stages = tuple(Stage(*map(CSD, stage)) for stage in chain.stages)
+    return stages, [name for name, node in integrators(stages).nodes.items() if node.rounding]
+
+
+@st.composite
+def modulators(draw):
+    """As `designs`, with a quantizer that saturates. Most of these overload again and again."""
+    levels = draw(st.sampled_from([2, 2, 3, 4, 5, 6, 7, 9, 16, 33, 100, 256]))
+    error_limit = draw(st.sampled_from([1, 1, 2, 3, 4]))
+    saturation = Saturation(
+        levels=levels,
+        input_level=draw(st.sampled_from([0.5, 0.5, 0.8, 0.3, 1.0])),
+        error_limit=error_limit,
+        dither_shift=draw(st.integers(1 if error_limit == 1 else 0, 3)),
+    )
+    design = draw(designs(optimize=["area", "speed"], output_bits=[saturation.code_bits]))
+    changes = {"saturation": saturation, "offset_binary": True, "ties_to_even": False}
+    if draw(st.integers(0, 2)):
+        stages, names = draw(chains())
+        changes |= {"structure": "integrators", "sections": (), "taps": (), "stages": stages}
+        changes["fraction_bits"] = {name: draw(st.integers(2, 12)) for name in names}
+    return replace(design, wrap=False, **changes)

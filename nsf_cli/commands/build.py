@@ -28,13 +28,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> Result:
     from nsf_design import analyze, measure
-    from nsf_design.design import stated_order
+    from nsf_design.design import stated_order, widths_text
     from nsf_design.lanes.cost import cost_of_lanes
+    from nsf_design.measurement.performance import performance
     from nsf_design.output import check_replaceable, write_files
     from nsf_hw import NoiseShaper
     from nsf_hw.exporter.files import export_files
     from nsf_hw.tools.synthesis.result import stored
 
+    from .. import modulator_text
     from ..report import FILE_NAME, report_html
 
     log = logging.getLogger("nsf")
@@ -46,12 +48,13 @@ def run(args: argparse.Namespace) -> Result:
     core = NoiseShaper(design, always_ready=design.interface == "valid")
     _check_against_model(core)
     measured = measure(design)
+    tones = performance(design) if design.levels else None
 
     log.info("writing Verilog, VHDL and the report")
     files = export_files(design)
     synthesis = stored(args.output, files[f"{design.name}.v"])
     files[FILE_NAME] = report_html(
-        design, measured, adders=core.adders, latency=core.latency, synthesis=synthesis
+        design, measured, tones=tones, adders=core.adders, latency=core.latency, synthesis=synthesis
     )
     paths = write_files(args.output, files, force=args.force)
 
@@ -75,13 +78,17 @@ def run(args: argparse.Namespace) -> Result:
     }
     if design.lanes > 1:
         data["lanes_cost_db"] = cost_of_lanes(design).db
+    facts = _facts(design, core)
+    if tones and design.saturation:
+        data |= asdict(design.saturation) | {"performance": tones.to_json()}
+        facts = modulator_text.figures(tones) | modulator_text.stability(design) | facts
     lines = [
         f"{design.name}: {design.structure}, order {stated_order(design)}, "
-        f"{design.input_bits} to {design.output_bits} bits, dither {design.dither}",
+        f"{widths_text(design)}, dither {design.dither}",
         "",
         *_figures(ideal, quantized, measured, design.lanes),
         "",
-        *(f"{name:<24}{text}" for name, text in _facts(design, core).items()),
+        *(f"{name:<24}{text}" for name, text in facts.items()),
         f"{'written':<24}{args.output}: design.json, {design.name}.v, {design.name}.vhd, "
         f"{design.name}_pkg.vhd, testbenches, {FILE_NAME}",
     ]
@@ -147,7 +154,11 @@ def _facts(design: "Design", core: "NoiseShaper") -> dict[str, str]:
 
     parts = [
         f"1 {part}" if count == 1 else f"{count} {part}s"
-        for part, count in (("section", len(design.sections)), ("tap", len(design.taps)))
+        for part, count in (
+            ("section", len(design.sections)),
+            ("tap", len(design.taps)),
+            ("stage", len(design.stages)),
+        )
         if count
     ]
     rate = f"{design.lanes} samples" if design.lanes > 1 else "one sample"
@@ -155,9 +166,10 @@ def _facts(design: "Design", core: "NoiseShaper") -> dict[str, str]:
         "realized as": f"{' and '.join(parts)}, of order {design.quantized.order}",
         "adders": f"{core.adders}, for {design.nonzero_digits} non-zero CSD digits",
         "latency": f"{core.latency} clocks, {rate} a clock",
-        "input that never clips": level(design.guarantees.input_limit),
-        "input that rarely clips": level(design.guarantees.typical_input_limit),
     }
+    if not design.levels:
+        facts["input that never clips"] = level(design.guarantees.input_limit)
+        facts["input that rarely clips"] = level(design.guarantees.typical_input_limit)
     if design.lanes > 1:
         facts["adders in series"] = f"at most {network_of(design).levels} in a clock"
         facts["cost of the lanes"] = str(cost_of_lanes(design))

@@ -8,6 +8,7 @@ from pathlib import Path
 import jinja2
 
 from nsf_design import Design, Measurement, plot_response, plot_roots
+from nsf_design.measurement.performance import Performance
 from nsf_design.output import MARK, StrPath, write_files
 from nsf_design.plots.html import image_html
 from nsf_design.plots.image import Draw
@@ -34,12 +35,20 @@ def report_html(
     design: Design,
     measurement: Measurement,
     *,
+    tones: Performance | None = None,
     adders: int,
     latency: int,
     synthesis: Mapping[str, Synthesis] | None = None,
 ) -> str:
-    """One page that needs no other file. Equal arguments give equal text."""
-    plots: dict[str, Draw] = {
+    """One page that needs no other file. Equal arguments give equal text.
+
+    `tones` is for a modulator.
+    """
+    plots: dict[str, Draw] = {}
+    if tones:
+        plots["The output for a sine at the stable level"] = tones.plot_spectrum
+        plots["SNR against the input's level, up into overload"] = tones.plot_sweep
+    plots |= {
         "The noise transfer function, float against CSD": partial(plot_response, design),
         f"The simulated error ({measurement.stimulus}) against theory": measurement.plot,
         "Poles and zeros, float against CSD": partial(plot_roots, design),
@@ -51,6 +60,7 @@ def report_html(
             mark=MARK,
             design=design,
             measurement=measurement,
+            tones=tones,
             adders=adders,
             latency=latency,
             tables=tables,

@@ -3,9 +3,12 @@
 import math
 
 from nsf_design import Design, Measurement, analyze
-from nsf_design.design import stated_order
+from nsf_design.design import stated_order, widths_text  # noqa: F401 (for the template)
 from nsf_design.fixed.word import ends
 from nsf_design.lanes.cost import cost_of_lanes
+from nsf_design.measurement.performance import Performance
+
+from .. import modulator_text
 
 Rows = list[tuple[str, ...]]
 
@@ -45,6 +48,8 @@ def specification(design: Design) -> Rows:
             if value:
                 rows.append((name, text.format(value)))
     coding = "offset binary" if design.offset_binary else "two's complement"
+    if design.levels:
+        coding = f"the number of one of {design.levels} levels"
     return [
         *rows,
         ("Input", f"{design.input_bits} bits, two's complement"),
@@ -57,6 +62,11 @@ def specification(design: Design) -> Rows:
         ("Structure", design.structure),
         ("Optimized for", design.optimize if design.optimize != "none" else "nothing (textbook)"),
     ]
+
+
+def modulator(tones: Performance) -> Rows:
+    facts = modulator_text.figures(tones) | modulator_text.stability(tones.design)
+    return [(name[0].upper() + name[1:], text) for name, text in facts.items()]
 
 
 def performance(design: Design, measurement: Measurement) -> Rows:

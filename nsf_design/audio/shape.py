@@ -205,6 +205,8 @@ def _check_suits_audio(design: Design) -> None:
             "a design with `wrap` cannot shape audio, since a peak would jump to the opposite "
             "full scale; build it without"
         )
+    if design.levels:
+        raise NSFError("a design with `levels` puts out no audio samples; build it without")
     if design.lanes > 1:
         raise NSFError("a design with `lanes` cannot shape an audio file; build it without")
 

@@ -9,7 +9,9 @@ from ..checks import json_object
 from ..design import MAX_FRACTION_BITS, MAX_INPUT_BITS, Design, check_widths
 from ..errors import NSFError
 from ..fixed.csd import CSD
+from ..fixed.saturation import Saturation
 from ..fixed.section import SectionCoefficients
+from ..fixed.stage import Stage
 from ..ntf import NTF
 from ..output import MARK
 from ..request import Request
@@ -103,8 +105,16 @@ def _quantized_entries(design: Design) -> dict[str, Any]:
             {"a": [[str(c) for c in row] for row in section.a], "b": [str(c) for c in section.b]}
             for section in design.sections
         ],
+        **_modulator_entries(design),
         **derived_entries(design),
     }
+
+
+def _modulator_entries(design: Design) -> dict[str, Any]:
+    if not design.saturation:
+        return {}
+    stages = [{key: str(c) for key, c in stage._asdict().items()} for stage in design.stages]
+    return {"saturation": asdict(design.saturation), "stages": stages}
 
 
 def _with_rows_on_one_line(text: str) -> str:
@@ -128,7 +138,8 @@ def _request(data: Any) -> Request | None:
 
 def _design(data: Any, remembered: Contents) -> Design:
     required = [*_SETTINGS, "gain", "taps", "sections"]
-    data = json_object("'quantized'", data, required, [*_OPTIONAL_SETTINGS, *DERIVED])
+    optional = [*_OPTIONAL_SETTINGS, "saturation", "stages", *DERIVED]
+    data = json_object("'quantized'", data, required, optional)
     settings = {}
     for key, kind in (_SETTINGS | _OPTIONAL_SETTINGS).items():
         if key in data:
@@ -143,8 +154,23 @@ def _design(data: Any, remembered: Contents) -> Design:
         gain=_constant(data["gain"]),
         taps=tuple(map(_constant, _list("taps", data["taps"]))),
         sections=tuple(map(_section, _list("sections", data["sections"]))),
+        saturation=_saturation(data.get("saturation")),
+        stages=tuple(map(_stage, _list("stages", data.get("stages", [])))),
         **settings,
     )
+
+
+def _saturation(data: Any) -> Saturation | None:
+    if data is None:
+        return None
+    required = ["levels", "input_level", "error_limit"]
+    optional = [field.name for field in fields(Saturation) if field.name not in required]
+    return Saturation(**json_object("'saturation'", data, required, optional))
+
+
+def _stage(data: Any) -> Stage:
+    data = json_object("a stage", data, Stage._fields)
+    return Stage(**{key: _constant(text) for key, text in data.items()})
 
 
 def _list(name: str, data: Any) -> list[Any]:

@@ -15,16 +15,17 @@ class Rounding(enum.Enum):
     TOWARD_ZERO = "toward zero"
     HALF_EVEN = "to nearest, ties to even"
     HALF_UP = "to nearest, ties upward"
+    DOWN = "down"
 
     @property
     def largest_error(self) -> float:
         """In steps of the result."""
-        return 1.0 if self is Rounding.TOWARD_ZERO else 0.5
+        return 1.0 if self in (Rounding.TOWARD_ZERO, Rounding.DOWN) else 0.5
 
     @property
     def is_symmetric(self) -> bool:
         """Whether it rounds -x to the negative of what it rounds x to."""
-        return self is not Rounding.HALF_UP
+        return self in (Rounding.TOWARD_ZERO, Rounding.HALF_EVEN)
 
     def code(self, variable: str, dropped_bits: int) -> str:
         """A Python expression that rounds the integer `variable` in this way."""
@@ -33,6 +34,7 @@ class Rounding(enum.Enum):
             Rounding.TOWARD_ZERO: f"({2 * half - 1} if {variable} < 0 else 0)",
             Rounding.HALF_EVEN: f"{half - 1} + (({variable} >> {dropped_bits}) & 1)",
             Rounding.HALF_UP: f"{half}",
+            Rounding.DOWN: "0",
         }[self]
         return f"({variable} + {addend}) >> {dropped_bits}"
 

@@ -41,8 +41,33 @@ def bound_words(flow: Flow, grids: Grids) -> dict[str, Word]:
     words |= bound_sums(flow.loop, flow.linear, grids, words, error.magnitude)
     words[flow.quantizer.error] = error
     from_sources({name: node for name, node in flow.loop.items() if name not in words})
+    if flow.leftover:
+        words |= _with_one_large_error(flow, words, grids)
     from_sources(flow.back)
     return {name: words[name] for name in flow.nodes}
+
+
+def _with_one_large_error(flow: Flow, words: Mapping[str, Word], grids: Grids) -> dict[str, Word]:
+    """The words of a loop that runs for one more sample after its error has passed the limit.
+
+    That error is at most what v can reach beyond the outermost level. What the next sample would
+    store is dropped, since the loop is then cleared.
+    """
+    system, quantizer = flow.linear, flow.quantizer
+    largest = words[quantizer.source].magnitude - words[flow.quantized].magnitude
+    excess = max(largest - words[quantizer.error].magnitude, 0) * _SUM_MARGIN
+    result = {}
+    for name, gain in zip(system.words, np.abs(system.c @ system.b[:, 0]), strict=True):
+        node, word = flow.loop[name], words[name]
+        if isinstance(node, Sum) and name != quantizer.error:
+            more = math.ceil(math.ldexp(excess * gain, grids[name]))
+            low, high = word.low - more, word.high + more
+            # The output has few levels, so a difference from the input may well be smaller.
+            if set(node.sources) <= {*system.signals, flow.quantized} and not node.rounding:
+                direct = node.word(words, grids).on_grid(grids[name])
+                low, high = max(low, direct.low), min(high, direct.high)
+            result[name] = Word(low, high, grids[name])
+    return result
 
 
 def bound_sums(
@@ -56,9 +81,8 @@ def bound_sums(
     sizes = [largest_error]
     for name in system.roundings:
         node = nodes[name]
-        assert isinstance(node, Sum) and node.rounding
-        drops_bits = node.exact_fraction_bits(grids) > grids[name]
-        sizes.append(math.ldexp(node.rounding.largest_error, -grids[name]) if drops_bits else 0)
+        assert isinstance(node, Sum)
+        sizes.append(node.rounding_error(name, grids))
     sizes += [signals[name].magnitude for name in system.signals]
 
     # A signal's range need not be symmetric, so what it adds at once is counted exactly.

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from ..fixed.csd import CSD, ONE
 from ..fixed.dither import Dither
+from ..fixed.saturation import Saturation
 from ..fixed.word import Rounding, Word
 from .blocks import Block, BlockKind
 from .graph import Flow
@@ -25,6 +26,8 @@ class LoopFilter:
 
     nodes: Mapping[str, Node]
     blocks: tuple[Block, ...] = ()
+    #: The register that holds v - y, if the error reaches the other words only a sample later.
+    leftover: str = ""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,6 +43,10 @@ class Surroundings:
     wrap: bool = False
     #: The textbook's arithmetic, in which each product is rounded.
     rounds_products: bool = False
+    #: Only in a modulator, whose flow comes from `modulator_flow`.
+    saturation: Saturation | None = None
+    #: The input codes that a modulator's loop takes; it limits any others to them.
+    input_limit: int | None = None
 
 
 def core_flow(loop_filter: LoopFilter, around: Surroundings) -> Flow:

@@ -12,6 +12,7 @@ from ..fixed.word import Word
 from .bounds import bound_words
 from .core import LoopFilter, Surroundings, core_flow
 from .graph import Flow
+from .modulator import modulator_flow
 from .nodes import Sum
 
 
@@ -43,8 +44,22 @@ class Datapath:
     def dither(self) -> Dither:
         return self.around.dither
 
+    @property
+    def full_scale_steps(self) -> float:
+        """The output that a full-scale input stands for, before any gain."""
+        if self.around.saturation:
+            return (self.around.saturation.levels - 1) / 2
+        return 2.0 ** (self.around.output_bits - 1)
+
+    @property
+    def zero_code(self) -> float:
+        """The output code that stands for zero. With an even number of levels it is a half."""
+        return self.full_scale_steps if self.around.offset_binary else 0.0
+
     @cached_property
     def flow(self) -> Flow:
+        if self.around.saturation:
+            return modulator_flow(self.loop_filter, self.around)
         return core_flow(self.loop_filter, self.around)
 
     @cached_property

@@ -79,6 +79,8 @@ class Flow:
     #: The names of the output code, and of the flag that goes with it.
     output: str
     clipped: str
+    #: In a loop that is cleared a sample after its error passes the limit: the register of v - y.
+    leftover: str = ""
 
     @cached_property
     def nodes(self) -> Nodes:

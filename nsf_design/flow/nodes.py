@@ -1,5 +1,6 @@
 """What every node of a flow can do, and the linear nodes."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -80,6 +81,8 @@ class Sum(Node):
     group: str = field(default="", kw_only=True)
     #: The word gets no wires of its own: its terms join those of the sums that read it.
     merged: bool = field(default=False, kw_only=True)
+    #: A flag that makes a register take zero instead of the sum. It is no source of the sum.
+    cleared_by: str = field(default="", kw_only=True)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "terms", {name: c for name, c in self.terms.items() if c})
@@ -107,13 +110,25 @@ class Sum(Node):
         ]
         return Word(sum(map(min, ends)), sum(map(max, ends)), grid)
 
+    def rounding_error(self, name: str, grids: Grids) -> float:
+        """The most by which the word can differ from the exact sum, in output steps."""
+        if not self.rounding or self.exact_fraction_bits(grids) <= grids[name]:
+            return 0.0
+        return math.ldexp(self.rounding.largest_error, -grids[name])
+
     def code(self, name: str, grids: Grids) -> list[str]:
+        target = f"{name}_next" if self.register else name
+        lines = self._summing_code(target, name, grids)
+        if self.cleared_by:
+            lines.append(f"{target} = 0 if {self.cleared_by} else {target}")
+        return lines
+
+    def _summing_code(self, target: str, name: str, grids: Grids) -> list[str]:
         exact = max(self.exact_fraction_bits(grids), grids[name])
         products = [
             source if factor == 1 else f"{factor} * {source}"
             for source, factor in self._factors(exact, grids).items()
         ]
-        target = f"{name}_next" if self.register else name
         lines = [f"{target} = {' + '.join(products) or 0}"]
         if exact > grids[name]:
             assert self.rounding, f"{name} drops bits, but has no rounding"

@@ -25,6 +25,8 @@ def doubt(result: Measurement, window_bias_db: float) -> str | None:
         return f"{too_few} is not given; simulate more samples"
     if window_bias_db > _WINDOW_BIAS_DB:
         return f"{too_few} may read {window_bias_db:.1f} dB off; simulate more samples"
+    if result.design.saturation:
+        return _doubt_of_modulator(result)
     for name, miss_db, limit_db in _comparisons(result):
         if math.isfinite(miss_db) and abs(miss_db) > limit_db + _SIGMAS * result.uncertainty_db:
             side = "above" if miss_db > 0 else "below"
@@ -33,6 +35,32 @@ def doubt(result: Measurement, window_bias_db: float) -> str | None:
                 f"theory: {_cause(result, miss_db)}"
             )
     return None
+
+
+def _doubt_of_modulator(result: Measurement) -> str | None:
+    """With few levels, theory is only a guide: the error's size depends on the loop.
+
+    So only more noise in band than theory gives is worth a warning.
+    """
+    design, bands = result.design, result.theory.band_power_db
+    misses_db = [a - b for a, b in zip(result.band_power_db, bands, strict=False)]
+    miss_db = max(misses_db, default=0.0)
+    if not miss_db > _MISS_DB + _SIGMAS * (result.uncertainty_db or 0):
+        return None
+    cause = (
+        f"theory takes the error of {design.levels} levels to be white and within half a step, "
+        "and in this loop it is not; leave the NTF to nsf's search, or add `levels`"
+    )
+    if result.clipped:
+        cause = (
+            f"{result.clipped:,} of {result.samples:,} samples were limited or overloaded the "
+            f"loop; keep the input within +/-{design.guarantees.typical_input_limit}, and its "
+            "content in band too"
+        )
+    return (
+        f"with the stimulus {result.stimulus!r}, the noise in band is {miss_db:.1f} dB above "
+        f"theory: {cause}"
+    )
 
 
 def _comparisons(result: Measurement) -> list[tuple[str, float, float]]:

@@ -27,7 +27,7 @@ def figures(
 ) -> dict[str, Any]:
     """The spectral fields of a `Measurement`. Both spectra are in output steps squared."""
     spec = design.ntf.spec
-    noise, relative = error.power, error.power / design.datapath.dither.error_power
+    noise, relative = error.power, error.power / design.datapath.flow.quantizer.error_power
     bands = [window.shares(band) for band in bands_of(spec)]
     inside = np.sum(bands, axis=0)
     is_weighted = spec is not None and spec.weighting is not None
@@ -36,7 +36,8 @@ def figures(
     weights = inside * spec.weight(window.frequencies) if spec and is_weighted else inside
     noise_power = np.average(noise, weights=weights) * inside.sum()
     signal_power = inside @ signal.power
-    full_scale_power = (2.0 ** (design.output_bits - 1)) ** 2 / 2  # Of a sine.
+    full_scale = design.datapath.full_scale_steps
+    full_scale_power = full_scale**2 / 2  # Of a sine.
     spur = _strongest_line(window, noise * inside, avoid=tones)
     result: dict[str, Any] = {
         "peak_gain_db": decibels(_peak(relative, window, design)),
@@ -44,7 +45,7 @@ def figures(
             _scatter_db(band * relative, error.effective_samples)
             for band in ([weights] if is_weighted else bands)
         ),
-        "effective_bits": design.output_bits - decibels(12 * noise_power) / decibels(4),
+        "effective_bits": math.log2(2 * full_scale) - decibels(12 * noise_power) / decibels(4),
         "spur_dbfs": decibels(spur / full_scale_power),
     }
     if signal_power > 0:

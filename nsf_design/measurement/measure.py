@@ -109,7 +109,9 @@ def default_samples(design: Design) -> int:
 
 def error_steps(design: Design, codes: NDArray[np.int64], output: NDArray[np.int64]) -> NDArray:
     """The output minus the scaled input, in output steps."""
-    gain, shift = design.gain, design.datapath.input_word.fraction_bits
+    gain, shift = design.datapath.gain, design.datapath.input_word.fraction_bits
+    if design.saturation:  # Few levels lose nothing in a float.
+        return output - design.datapath.zero_code - codes * math.ldexp(float(gain), -shift)
     if design.offset_binary:
         output = output - (1 << (design.output_bits - 1))
     # A float holds 53 bits. For longer words, cancel the high bits as integers first.
@@ -136,7 +138,7 @@ def run(
     length, theory = stimulus.length, analyze(design.quantized)
     window, bias_db = choose_window(design.quantized, theory, length)
     error, signal = Welch(window), Welch(window, steady=stimulus.steady)
-    scale = math.ldexp(float(design.gain), -design.datapath.input_word.fraction_bits)
+    scale = math.ldexp(float(design.datapath.gain), -design.datapath.input_word.fraction_bits)
     clipped, peak_input, peak_error, energy = 0, 0, 0.0, 0.0
     progress = Progress(length)
     for start in range(0, length, block_samples):
@@ -152,7 +154,7 @@ def run(
         progress.advance(len(codes))
 
     resolved = length >= MIN_SEGMENT and bias_db <= _USELESS_BIAS_DB
-    unshaped = design.datapath.dither.error_power
+    unshaped = design.datapath.flow.quantizer.error_power
     with np.errstate(divide="ignore"):
         psd_db = 10 * np.log10(error.power / unshaped)
     result = Measurement(

@@ -43,7 +43,7 @@ def plot_spectrum(
         bins = _extreme_bins(levels_db, columns)
         finite_db = np.maximum(levels_db[bins], floor_db - 100)
         ax.plot(frequencies[bins] * axis_scale(spec), finite_db, color=color, lw=width, label=label)
-    plain_db = -10 * np.log10(12 * design.datapath.dither.error_power)
+    plain_db = -10 * np.log10(12 * design.datapath.flow.quantizer.error_power)
     ax.axhline(plain_db, color=GREY, lw=1, ls="--", label="plain rounding")
 
     frequency_axis(ax, spec)

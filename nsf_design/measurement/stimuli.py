@@ -23,7 +23,7 @@ MAX_TONES = 64
 _CHIRP_MARGIN = 0.05
 #: Where in the first band the default tone lies: irrational, so that its codes never repeat, and
 #: low enough for its second and third harmonic to fall into a low-pass band.
-_TONE_POSITION = 1 / math.sqrt(17)
+TONE_POSITION = 1 / math.sqrt(17)
 
 #: From sample numbers to values within ±1.
 _Wave = Callable[[NDArray[np.float64]], NDArray[np.float64]]
@@ -113,7 +113,8 @@ def _peak(design: Design, level_dbfs: float | None) -> float:
     """The amplitude in input codes; by default the largest that is known not to clip."""
     top, limits = design.datapath.input_word.high, design.guarantees
     if level_dbfs is None:
-        code = limits.input_limit or limits.typical_input_limit or top // 2
+        proven = None if design.saturation else limits.input_limit
+        code = proven or limits.typical_input_limit or top // 2
     else:
         level = number("`level_dbfs`", level_dbfs, -400, 0, " (0 is full scale)")
         code = min(round((top + 1) * 10 ** (level / 20)), top)
@@ -137,7 +138,7 @@ def _tones(spec: Spec | None, frequencies: Any) -> tuple[float, ...]:
     """The caller's tones, or the default one, as shares of Nyquist."""
     if frequencies is None:
         band = bands_of(spec)[0]
-        return (band.low + band.width * _TONE_POSITION,)
+        return (band.low + band.width * TONE_POSITION,)
     several = isinstance(frequencies, Sequence | np.ndarray) and not isinstance(frequencies, str)
     values = list(frequencies) if several else [frequencies]
     if not 1 <= len(values) <= MAX_TONES:

@@ -7,6 +7,7 @@ from fractions import Fraction
 import numpy as np
 
 from ..fixed.word import ends
+from ..flow.bounds import bound_sums
 from ..flow.datapath import Datapath
 from ..flow.responses import impulse_response
 
@@ -24,12 +25,13 @@ class Guarantees:
         No input sequence within ± this code ever clips. `None` if even silence might.
     typical_input_limit
         An estimate, not a promise: if the error is white, inputs within ± this code clip less
-        than once in a million samples.
+        than once in a million samples. For a modulator, the code to which it limits its input,
+        and up to which it was tested.
     peak_error_steps
         How far the output can be from the (scaled) input before the clamp, in output steps.
     no_limit_cycles
         Whether every section is proven to decay to exactly zero without input. The proof does not
-        cover the rounded products of a textbook build.
+        cover the rounded products of a textbook build, nor a chain of integrators.
 
     Examples
     --------
@@ -56,6 +58,8 @@ def room(output_bits: int, added: Fraction) -> Fraction:
 
 
 def prove(datapath: Datapath) -> Guarantees:
+    if datapath.around.saturation:
+        return _prove_modulator(datapath)
     flow, x = datapath.flow, datapath.input_word
 
     def input_limit(added: Fraction) -> int | None:
@@ -75,4 +79,27 @@ def prove(datapath: Datapath) -> Guarantees:
         typical_input_limit=input_limit(min(typical, worst)),
         peak_error_steps=float(worst) + 0.5,
         no_limit_cycles=not (datapath.signal_format and has_sections),
+    )
+
+
+def _prove_modulator(datapath: Datapath) -> Guarantees:
+    """A quantizer that never saturates has an error of half a step, plus the dither, at most."""
+    flow, words, x = datapath.flow, datapath.words, datapath.input_word
+    saturation = datapath.around.saturation
+    assert saturation and datapath.around.input_limit
+    tested = min(datapath.around.input_limit, x.high)
+
+    dither = ends(datapath.dither.word)[1] * saturation.dither_scale.value
+    calm = bound_sums(flow.loop, flow.linear, datapath.grids, words, float(dither) + 0.5)
+    room_steps = Fraction(saturation.levels, 2) - ends(calm[flow.feedback])[1] - dither
+    proven = math.ceil(room_steps / datapath.gain.value * 2**x.fraction_bits) - 1
+    is_proven = proven >= 0 and dither + Fraction(1, 2) < saturation.error_limit
+
+    # The output can be no farther from the input than from one end of the levels to the other.
+    farthest = words[flow.feedback].magnitude + saturation.error_limit
+    return Guarantees(
+        input_limit=min(proven, tested) if is_proven else None,
+        typical_input_limit=tested,
+        peak_error_steps=float(min(farthest, saturation.levels - 1)),
+        no_limit_cycles=not flow.leftover,  # An integrator never decays.
     )

@@ -10,6 +10,7 @@ from ..kernel import Kernel
 
 #: The stimulus spans this share of the impulse response's l1 norm.
 _SHARE = 0.998
+_OVERLOADING_SAMPLES, _SAMPLES_PER_DELAY = 1024, 32
 
 
 def worst_case(datapath: Datapath, word: str, input_limit: int | None) -> NDArray[np.int64]:
@@ -19,6 +20,8 @@ def worst_case(datapath: Datapath, word: str, input_limit: int | None) -> NDArra
     the quantizer just above a threshold, where the error is largest, or just below one. Each
     sample uses the highest threshold that an input within `input_limit` can reach.
     """
+    if datapath.around.saturation:
+        return _overloading(datapath)
     response = impulse_response(datapath.flow.linear, word)
     area = np.cumsum(np.abs(response))
     response = response[: np.searchsorted(area, _SHARE * area[-1]) + 1]
@@ -47,5 +50,24 @@ def worst_case(datapath: Datapath, word: str, input_limit: int | None) -> NDArra
         else:
             sample = top
         samples.append(max(sample, x.low))
+        kernel.run(samples[-1:], state)
+    return np.array(samples, dtype=np.int64)
+
+
+def _overloading(datapath: Datapath) -> NDArray[np.int64]:
+    """A modulator's words are largest just before its loop is cleared, so this seeks overloads.
+
+    Each input is the extreme that takes the quantizer's input farthest from zero: in the first
+    half at once, which adds to the error, and in the second after a delay that keeps growing, to
+    find the loop's resonances.
+    """
+    x, feedback = datapath.input_word, datapath.flow.feedback
+    kernel = Kernel(datapath, probes=[feedback])
+    state, samples, signs = kernel.first_state(), [], []
+    for n in range(_OVERLOADING_SAMPLES):
+        [[added]] = kernel.run([0], list(state)).probes
+        signs.append(added >= 0)
+        delay = max(n - _OVERLOADING_SAMPLES // 2, 0) // _SAMPLES_PER_DELAY
+        samples.append(x.high if signs[n - delay] else x.low)
         kernel.run(samples[-1:], state)
     return np.array(samples, dtype=np.int64)

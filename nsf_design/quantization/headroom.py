@@ -22,7 +22,8 @@ def _refusal(added: float, needed: float, output_bits: int) -> NSFError:
         f"even silence could clip an output of {output_bits} bits: it spans "
         f"±{2 ** (output_bits - 1) - 0.5:g} steps, and the shaped noise alone can reach "
         f"{added:.3g}; use `output_bits={bits}` (with a longer input than that), replace the "
-        "suppression by `input_level=0.5` for the deepest design that fits, or accept the risk "
+        "suppression by `input_level=0.5` for the deepest design that fits, let the quantizer "
+        f"saturate inside the loop with `levels={2**output_bits}`, or accept the risk "
         "with `allow_clipping=True`"
     )
 

@@ -12,6 +12,7 @@ from ..fixed.signal_format import SignalFormat
 from ..lanes.choice import check_structure, design_with_lanes, with_tail_on_input_grid
 from ..ntf import NTF, analyze
 from ..request import Request
+from ..structures import integrators
 from .choice import Chooser
 from .goal import Goal
 from .headroom import refuse_clipping, refuse_early, refuse_lower_level, scaled_to_fit
@@ -171,6 +172,8 @@ def quantize(
 
 
 def _check_combination(request: Request, optimize: str, *, wrap: bool) -> None:
+    if request.structure == integrators.NAME:
+        integrators.refuse_without_levels()
     if request.signal_format is not None and optimize != "none":
         raise NSFError(
             f"the signal format {request.signal_format!r} is for the textbook build; add "

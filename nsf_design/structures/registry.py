@@ -21,9 +21,13 @@ class Layout(enum.Enum):
     PARALLEL = enum.auto()
     #: Taps only: H = 1 + h₁z⁻¹ + … + h_K z⁻ᴷ.
     TAPS = enum.auto()
+    #: Neither: the `stages` of an integrator chain, which only a modulator has.
+    CHAIN = enum.auto()
 
     def takes(self, sections: int, taps: int) -> bool:
         """Whether these numbers of sections and taps make such a layout."""
+        if self is Layout.CHAIN:
+            return sections == taps == 0
         if self is Layout.TAPS:
             return taps > 0 and sections == 0
         return sections > 0 and (self is Layout.PARALLEL or taps == 0)

@@ -85,10 +85,12 @@ def ports(design: Design) -> dict[str, Port]:
     in_coding = "two's complement"
     out_signed = not design.offset_binary
     out_coding = "two's complement" if out_signed else "offset binary"
+    if design.levels:
+        out_coding = f"the number of a level, from 0 (lowest) to {design.levels - 1}"
 
     def samples(name: str, side: str, bits: int, signed: bool, coding: str) -> Port:
         padding = -bits % 8 if axis else 0
-        meaning = f"{side} sample: {bits} bits, {coding}"
+        meaning = f"{side} sample: {bits} bit{'s' if bits > 1 else ''}, {coding}"
         if padding and side == "input":
             meaning += "; higher bits are ignored"
         elif padding:
@@ -102,6 +104,8 @@ def ports(design: Design) -> dict[str, Port]:
         return Port(name, side == "input", meaning, width, signed, lanes, constant.upper())
 
     clipped = "that sample was clamped" if lanes == 1 else "for each lane, its sample was clamped"
+    if design.levels:
+        clipped = "that sample's input was limited, or the loop was overloaded"
     table = [
         samples("in_data", "input", design.input_bits, True, in_coding),
         Port("in_valid", True, "there is an input sample"),

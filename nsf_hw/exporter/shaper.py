@@ -4,7 +4,7 @@ import numpy as np
 from amaranth.hdl import Elaboratable, ValueLike
 
 from nsf_design import Design
-from nsf_design.design import check_quantized, stated_order
+from nsf_design.design import check_quantized, stated_order, widths_text
 from nsf_design.design_file import dumps
 
 from ..gateware.shaper import NoiseShaper, latency_of
@@ -58,15 +58,26 @@ def _facts(design: Design, latency: int) -> list[str]:
     lanes = ports(design)["in_data"].lanes
     rate = "One sample" if lanes == 1 else f"{lanes} samples"
     unless = ", unless it is stalled" if design.interface == "axis" else ""
-    limit = design.guarantees.input_limit
+    kind = "delta-sigma modulator" if design.levels else "noise shaper"
     return [
-        f"{design.name}: a multiplier-less noise shaper, "
-        f"{design.input_bits} to {design.output_bits} bits.",
+        f"{design.name}: a multiplier-less {kind}, {widths_text(design)}.",
         f"Order {stated_order(design)}, {design.structure} structure, dither: {design.dither}.",
         f"{rate} per clock. Each output comes {latency} clocks after its input{unless}.",
-        "No input level is proven never to clip."
-        if limit is None
-        else f"Inputs within +/-{limit} never clip.",
+        *_limits(design),
+    ]
+
+
+def _limits(design: Design) -> list[str]:
+    proven, tested = design.guarantees.input_limit, design.guarantees.typical_input_limit
+    if not design.levels:
+        if proven is None:
+            return ["No input level is proven never to clip."]
+        return [f"Inputs within +/-{proven} never clip."]
+    return [
+        f"The output code k stands for 2k/{design.levels - 1} - 1 of full scale, and the signal "
+        f"gain is {float(design.gain):g}.",
+        f"The loop is {'proven' if proven == tested else 'tested'} to be stable for inputs within "
+        f"+/-{tested}, and limits others to that.",
     ]
 
 
@@ -79,9 +90,13 @@ def _interface(design: Design, latency: int) -> list[Constant]:
     ]
     if (lanes := ports(design)["in_data"].lanes) > 1:
         constants.append(Constant("LANES", "positive", str(lanes), "samples per clock", True))
-    if (limit := design.guarantees.input_limit) is not None:
+    limit, meaning = design.guarantees.input_limit, "never clips"
+    if design.levels:
+        constants.append(Constant("LEVELS", "positive", str(design.levels), "of the output", True))
+        limit, meaning = design.guarantees.typical_input_limit, "is the stable level"
+    if limit is not None:
         kind, digits = "unsigned(INPUT_BITS - 1 downto 0)", f'"{limit:0{design.input_bits}b}"'
-        constants.append(Constant("INPUT_LIMIT", kind, digits, f"+/-{limit} never clips"))
+        constants.append(Constant("INPUT_LIMIT", kind, digits, f"+/-{limit} {meaning}"))
     return constants
 
 

@@ -79,6 +79,8 @@ def standard_test(design: Design, *, seed: int = 0, thorough: bool = False) -> S
     flush = [0] * (max(16, latency + 1) * ports(design)["in_data"].lanes)
     top = (1 << (design.input_bits - 1)) - 1
     limit = min(design.guarantees.input_limit or top // 2, top)
+    if design.levels:
+        limit = design.guarantees.typical_input_limit or limit
 
     def noise(count: int, level: int) -> list[int]:
         return [rng.randint(-level, level) for _ in range(count)]
@@ -104,12 +106,19 @@ def standard_test(design: Design, *, seed: int = 0, thorough: bool = False) -> S
     ]
     for _ in range(_THRESHOLD_EPISODES):
         episodes.append((_on_thresholds(design, rng, limit), pauses(0, 0)))
-    for word in design.words if thorough else ["q"]:
+    if design.levels:
+        near_limit = [sign * min(limit + k, top) for k in (-1, 0, 1) for sign in (1, -1)]
+        episodes.append((near_limit + flush, pauses(0, 0)))
+    # A modulator has one worst case for all its words.
+    for word in design.words if thorough and not design.levels else ["q"]:
         if len(worst := design.worst_case(word)) <= _MAX_WORST_CASE or thorough:
             episodes.append((worst.tolist() + flush, pauses(0, 0)))
     if thorough:
         episodes.append((noise(_THOROUGH_SAMPLES, top), pauses(0.05, 0.05)))
 
+    if ports(design)["in_data"].lanes > 1:
+        # A short episode is only a few clocks long. The next reset would discard all of it.
+        episodes = [(samples + flush, timing) for samples, timing in episodes]
     vectors = [vector for episode in episodes for vector in _episode(design, *episode)]
     vectors[0] = vectors[0]._replace(reset=False)  # The first episode checks the power-up state.
     return Stream(vectors, latency)

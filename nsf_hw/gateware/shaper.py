@@ -13,6 +13,7 @@ from nsf_design import Design, NSFError
 from nsf_design.design import check_quantized
 from nsf_design.flow.datapath import Datapath
 from nsf_design.flow.graph import Flow, Nodes
+from nsf_design.flow.saturating import Limiter
 from nsf_design.structures import STRUCTURES, cascade
 
 from .arithmetic.fixed import Fixed, signal_for
@@ -63,14 +64,16 @@ class NoiseShaper(wiring.Component):
         Samples of ``signed(design.input_bits)``.
     o : Out(stream)
         Samples of ``signed(design.output_bits)``, or ``unsigned`` for offset binary, with the same
-        full scale as ``i``. The payload holds its value between samples.
+        full scale as ``i``; for a modulator, the unsigned number of a level. The payload holds its
+        value between samples.
     clipped : Out(1)
-        Goes with ``o.payload``: this sample was clamped.
+        Goes with ``o.payload``: this sample was clamped. In a modulator, its input was
+        limited, or the loop was cleared.
     i_last : In(1), o_last : Out(1)
         Only with ``design.tlast``: a flag that travels with its sample.
     latency : int
         Clocks from a transfer at ``i`` to its transfer at ``o``, when ``o`` does not stall: 3,
-        or 4 with dither or a scaled input. Lanes take more.
+        or 4 with dither, or a scaled or limited input. Lanes take more.
     adders : int
         Two-input adders and subtractors in the core.
 
@@ -228,7 +231,10 @@ class NoiseShaper(wiring.Component):
         with m.If(self._moves(sample)):
             for name in names:
                 word, text = sample.words[name].word, self._datapath.flow.nodes[name].meaning
-                words[name] = Fixed(signal_for(f"{name}_at_{stage}", word, text), word)
+                # Without a reset, the flip-flops' own is free to load a limiter's constant bits.
+                is_limited = isinstance(self._datapath.flow.nodes[name], Limiter)
+                signal = signal_for(f"{name}_at_{stage}", word, text, reset_less=is_limited)
+                words[name] = Fixed(signal, word)
                 m.d.sync += words[name].value.eq(sample.words[name].value)
             for name, flag in sample.flags.items():
                 flags[name] = explain(Signal(name=f"{name}_at_{stage}"), "goes with its sample")

@@ -26,9 +26,9 @@ def format_text(word: Word) -> str:
     return f"{text} above the pending carry" if word.carry else text
 
 
-def signal_for(name: str, word: Word, text: str) -> Signal:
+def signal_for(name: str, word: Word, text: str, *, reset_less: bool = False) -> Signal:
     """A signal that holds `word`, under its true name and with `text` as its comment."""
-    signal = Signal(shape_of(word), name=signal_name(name, word))
+    signal = Signal(shape_of(word), name=signal_name(name, word), reset_less=reset_less)
     return explain(signal, comment_for(name, word, text))
 
 

@@ -22,7 +22,7 @@ from ..network.state import Keeper
 _Logic = Callable[[Any, Mapping[str, Fixed], Word], Value]
 
 
-class _LogicPart(Part):
+class LogicPart(Part):
     """One node that has no adder and no state."""
 
     def __init__(self, logic: _Logic, names: Sequence[str], planner: Planner) -> None:
@@ -93,9 +93,9 @@ class _ScalerPart(Part):
         return {name: Fixed(self._multiplier.o, word) for name, word in self.formats.items()}
 
 
-NODE_PARTS[WholePart] = partial(_LogicPart, _whole_part)
-NODE_PARTS[FractionPart] = partial(_LogicPart, _fraction_part)
-NODE_PARTS[Outside] = partial(_LogicPart, _outside)
-NODE_PARTS[Clamp] = partial(_LogicPart, _clamp)
-NODE_PARTS[Wrap] = partial(_LogicPart, _wrap)
+NODE_PARTS[WholePart] = partial(LogicPart, _whole_part)
+NODE_PARTS[FractionPart] = partial(LogicPart, _fraction_part)
+NODE_PARTS[Outside] = partial(LogicPart, _outside)
+NODE_PARTS[Clamp] = partial(LogicPart, _clamp)
+NODE_PARTS[Wrap] = partial(LogicPart, _wrap)
 BLOCK_PARTS[BlockKind.MULTIPLIER] = _ScalerPart

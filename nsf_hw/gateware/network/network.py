@@ -8,6 +8,7 @@ from amaranth.lib import data
 
 from nsf_design import Word
 from nsf_design.flow.blocks import Block
+from nsf_design.flow.cut_sum import CutSum
 from nsf_design.flow.graph import as_built
 from nsf_design.flow.nodes import Error, Node, Sum
 from nsf_design.flow.quantizers import Quantizer
@@ -105,7 +106,9 @@ class Network:
 
     def must_be_plain(self, name: str) -> bool:
         readers = (node for node in self.nodes.values() if name in node.sources)
-        return any(isinstance(node, Error) or not isinstance(node, Sum) for node in readers)
+        return any(
+            isinstance(node, Error | CutSum) or not isinstance(node, Sum) for node in readers
+        )
 
     def build(self, m: Module, ports: Mapping[str, Value], keeper: Keeper) -> dict[str, Fixed]:
         """Add the arithmetic to `m`, and return every word.
@@ -122,7 +125,11 @@ class Network:
         for part in reversed(self._parts):
             for name, result in part.build(m, words, keeper).items():
                 signal, value = words[name].value, result.encoded_as(words[name].word)
-                if name in registers:
+                node = self.nodes.get(name)
+                if isinstance(node, Sum) and node.cleared_by:
+                    clear = words[node.cleared_by].value[0]
+                    keeper.keep_unless(m, signal, self._next_value(m, name, value), clear)
+                elif name in registers:
                     keeper.keep(m, signal, self._next_value(m, name, value))
                 else:
                     m.d.comb += signal.eq(value)
@@ -181,7 +188,7 @@ class Network:
     def _is_declared_ahead(self, name: str, node: Node) -> bool:
         """These words close the loops of every structure, so planning stops at them."""
         owner = self._owners[name]
-        if not isinstance(node, Sum) or isinstance(owner, Block):
+        if not isinstance(node, Sum) or isinstance(node, CutSum) or isinstance(owner, Block):
             return False
         if isinstance(node, Error):
             return owner == (name,)
@@ -191,7 +198,7 @@ class Network:
     def _declared(self, name: str) -> Word:
         """An encoding that takes any result without an adder, and needs no planning."""
         node, bound = self.nodes[name], self.bounds[name]
-        if self.style.is_textbook:
+        if self.style.is_textbook or isinstance(node, CutSum):
             return bound
         if isinstance(node, Error):
             return replace(bound, negated=True)  # v - y leaves the fraction of v as it is.

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from typing import Any
 
-from amaranth import Module, Signal, Value
+from amaranth import Module, Mux, Signal, Value
 from amaranth.lib import data
 
 
@@ -13,6 +13,10 @@ class Keeper(ABC):
     @abstractmethod
     def keep(self, m: Module, register: Signal, next_value: Value) -> None:
         """Drive `register` with the `next_value` of the sample before."""
+
+    def keep_unless(self, m: Module, register: Signal, next_value: Value, clear: Value) -> None:
+        """The same, but with zero after a sample in which `clear` is high."""
+        self.keep(m, register, Mux(clear, 0, next_value))
 
     @abstractmethod
     def attach(self, m: Module, name: str, step: Any) -> None:
@@ -28,6 +32,12 @@ class Registers(Keeper):
     def keep(self, m: Module, register: Signal, next_value: Value) -> None:
         with m.If(self._enable):
             m.d.sync += register.eq(next_value)
+
+    def keep_unless(self, m: Module, register: Signal, next_value: Value, clear: Value) -> None:
+        # In this order, the clearing joins the flip-flops' synchronous reset and takes no logic.
+        self.keep(m, register, next_value)
+        with m.If(self._enable & clear):
+            m.d.sync += register.eq(0)
 
     def attach(self, m: Module, name: str, step: Any) -> None:
         m.d.comb += step.en.eq(self._enable)

@@ -1,0 +1,81 @@
+"""A sum that wastes no adder bit below its own grid."""
+
+import math
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import NamedTuple
+
+from ..fixed.adders import AdderGraph, plan_adders
+from ..fixed.csd import CSD
+from ..fixed.word import Word
+from .nodes import Grids, Sum
+
+
+class Operand(NamedTuple):
+    """One CSD digit of a term: ±`source`·2**`exponent`."""
+
+    source: str
+    exponent: int
+    sign: int
+
+
+class CutPlan(NamedTuple):
+    graph: AdderGraph
+    #: For each input of the graph: the word that it is cut from, and what is left of that.
+    inputs: Mapping[str, tuple[str, Word]]
+
+
+@dataclass(frozen=True)
+class CutSum(Sum):
+    """Each CSD digit gives one shifted operand, which is cut to the sum's grid before it is added.
+
+    Cutting rounds down. That is free, and in a chain of integrators its bias does no harm: an
+    earlier stage takes it out. Without a `rounding`, the sum is exact.
+    """
+
+    @property
+    def operands(self) -> list[Operand]:
+        return [
+            Operand(source, exponent, sign)
+            for source, constant in self.terms.items()
+            for exponent, sign in constant.digits
+        ]
+
+    def plan(self, name: str, words: Mapping[str, Word]) -> "CutPlan":
+        """The adders, for the hardware and for estimates of its cost."""
+        inputs: dict[str, tuple[str, Word]] = {}
+        row: dict[str, Fraction] = defaultdict(Fraction)
+        for source, exponent, sign in self.operands:
+            whole = words[source]
+            dropped = max(whole.fraction_bits - exponent - words[name].fraction_bits, 0)
+            cut = Word(whole.low >> dropped, whole.high >> dropped, whole.fraction_bits - dropped)
+            key = f"cut({source}, {cut.fraction_bits})" if dropped else source
+            inputs[key] = source, cut
+            row[key] += sign * Fraction(2) ** exponent
+        graph = plan_adders(
+            {key: cut for key, (_, cut) in inputs.items()},
+            {name: {key: CSD(value) for key, value in row.items()}},
+            {name: words[name]},
+            positive=[name],
+        )
+        return CutPlan(graph, inputs)
+
+    def rounding_error(self, name: str, grids: Grids) -> float:
+        # A cut lowers what is added and raises what is subtracted, so the two kinds never add up.
+        signs = [o.sign for o in self.operands if grids[o.source] - o.exponent > grids[name]]
+        return math.ldexp(max(signs.count(1), signs.count(-1)), -grids[name])
+
+    def _summing_code(self, target: str, name: str, grids: Grids) -> list[str]:
+        total = "0"
+        for source, exponent, sign in self.operands:
+            shift = grids[name] + exponent - grids[source]
+            shifted = f"{source} << {shift}" if shift >= 0 else f"{source} >> {-shift}"
+            total += f" {'+' if sign > 0 else '-'} ({shifted})"
+        return [f"{target} = {total}"]
+
+    def largest_integer(self, name: str, words: Mapping[str, Word]) -> int:
+        grid = words[name].fraction_bits
+        sizes = (math.ldexp(words[o.source].magnitude, grid + o.exponent) for o in self.operands)
+        return sum(math.ceil(size) + 1 for size in sizes)

@@ -1,0 +1,87 @@
+"""Closing a loop filter into the flow of a modulator, whose quantizer saturates."""
+
+from dataclasses import replace
+from fractions import Fraction
+
+from ..fixed.csd import ONE
+from ..fixed.word import Word, ends
+from .blocks import Block, BlockKind
+from .core import LoopFilter, Surroundings
+from .graph import Flow
+from .inputs import DitherSource, Input
+from .nodes import Error, Node, Sum
+from .saturating import Beyond, Either, LevelCode, Limiter, SaturatingQuantizer
+
+
+def modulator_flow(loop_filter: LoopFilter, around: Surroundings) -> Flow:
+    """The whole input enters the loop, limited to the level at which the loop is stable.
+
+    When the error reaches its limit all the same, the flag ``overloaded`` clears every register of
+    the loop. So no error beyond the limit stays in the loop, and the bounds hold for any input.
+    """
+    saturation = around.saturation
+    assert saturation
+    front, blocks, x = _front(around)
+    loop: dict[str, Node] = {"e": Error.between("y", "v", "the quantizer's error")}
+    for name, node in {"v": Sum({"x_fraction": ONE, "q": ONE}), **loop_filter.nodes}.items():
+        assert isinstance(node, Sum)
+        node = node.renamed({key: key for key in node.terms} | {"x_fraction": x})
+        loop[name] = replace(node, cleared_by="overloaded") if node.register else node
+    loop["v"] = replace(loop["v"], meaning="the quantizer's input")
+    if around.dither:
+        terms = {"v": ONE, "d": saturation.dither_scale}
+        loop["w"] = Sum(terms, meaning="v plus the dither")
+    loop["y"] = quantizer = SaturatingQuantizer(
+        source="v",
+        rounds="w" if around.dither else "v",
+        error="e",
+        levels=saturation.levels,
+        error_limit=saturation.error_limit,
+        dither_power=(around.dither.error_power - 1 / 12) * float(saturation.dither_scale) ** 2,
+        meaning="the quantizer's output",
+    )
+
+    # A structure that keeps v - y in a register is watched there, a sample late but off the loop's
+    # longest path.
+    watched, limit = loop_filter.leftover, Fraction(saturation.error_limit)
+    if not watched:
+        watched, limit = "v", quantizer.top + limit
+    meaning = "the error has reached its limit, so the loop starts afresh"
+    loop["overloaded"] = Beyond(watched, -limit, limit, includes_high=False, meaning=meaning)
+
+    flags = ("beyond", "overloaded") if "beyond" in front else ("overloaded",)
+    back = {
+        "code": LevelCode("y", saturation.levels, meaning="the output"),
+        "overflow": Either(flags, meaning="the input was limited, or the loop was cleared"),
+    }
+    return Flow(
+        front=front,
+        loop=loop,
+        back=back,
+        blocks=tuple(blocks),
+        feedback="q",
+        output="code",
+        clipped="overflow",
+        leftover=loop_filter.leftover,
+    )
+
+
+def _front(around: Surroundings) -> tuple[dict[str, Node], list[Block], str]:
+    """The nodes ahead of the loop, their blocks, and the name of the input as the loop sees it."""
+    word, limit, x = around.input_word, around.input_limit, "x"
+    nodes: dict[str, Node] = {x: Input(word, meaning="the input")}
+    blocks = []
+    if limit is not None and limit <= word.high:
+        limits = Word(-limit, limit, word.fraction_bits)
+        meaning = "the input is beyond the stable level"
+        nodes["beyond"] = Beyond(x, *ends(limits), includes_high=True, meaning=meaning)
+        x = "x_limited"
+        nodes[x] = Limiter("x", limits, "beyond", meaning="the input, within the stable level")
+    if around.gain != ONE:
+        inputs, outputs = {"i": x}, {"o": "x_scaled"}
+        blocks = [Block(name="scaler", kind=BlockKind.MULTIPLIER, inputs=inputs, outputs=outputs)]
+        nodes["x_scaled"] = Sum({x: around.gain}, meaning="the input, scaled to the levels")
+        x = "x_scaled"
+    if around.dither:
+        nodes["d"] = DitherSource(around.dither, meaning="the dither")
+    return nodes, blocks, x

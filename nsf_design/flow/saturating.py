@@ -1,0 +1,182 @@
+"""The nodes of a core whose quantizer has few levels, and saturates inside the loop."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+
+from ..fixed.text import number_text
+from ..fixed.word import Word, ends
+from .nodes import Grids, Node
+from .quantizers import Quantizer
+
+
+@dataclass(frozen=True, kw_only=True)
+class SaturatingQuantizer(Quantizer):
+    """Takes the nearest of `levels` levels, a step apart and symmetric about zero. Ties go up.
+
+    Its error has no bound of its own. The flow gives it one, by clearing the loop whenever the
+    error reaches `error_limit`.
+    """
+
+    levels: int
+    error_limit: int
+    #: The word that is rounded: `source`, or the word that is `source` plus the dither.
+    rounds: str
+    #: The mean square of the dither, in steps squared.
+    dither_power: float
+
+    @property
+    def sources(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys([self.source, self.rounds]))
+
+    @property
+    def top(self) -> Fraction:
+        """The highest level."""
+        return Fraction(self.levels - 1, 2)
+
+    @property
+    def format(self) -> Word:
+        """An even number of levels lies halfway between whole steps."""
+        top = self.top.numerator
+        return Word(-top, top, 0 if self.levels % 2 else 1)
+
+    def exact_fraction_bits(self, grids: Grids) -> int:
+        return self.format.fraction_bits
+
+    def word(self, words: Mapping[str, Word], grids: Grids) -> Word:
+        return self.format
+
+    def code(self, name: str, grids: Grids) -> list[str]:
+        grid, top = grids[self.rounds], self.format.high
+        if self.levels % 2:
+            nearest = f"({self.rounds} + {(1 << grid) // 2}) >> {grid}"
+        else:
+            nearest = f"2 * ({self.rounds} >> {grid}) + 1"
+        return [f"{name} = min(max({nearest}, {-top}), {top})"]
+
+    def formula(self) -> str:
+        top = number_text(self.top)
+        return f"the nearest to {self.rounds} of the {self.levels} levels from -{top} to {top}"
+
+    def largest_integer(self, name: str, words: Mapping[str, Word]) -> int:
+        return super().largest_integer(name, words) + (1 << words[self.rounds].fraction_bits)
+
+    def error_word(self, grids: Grids) -> Word:
+        grid = max(grids[self.source], self.format.fraction_bits)
+        return Word(1 - (self.error_limit << grid), self.error_limit << grid, grid)
+
+    @property
+    def error_power(self) -> float:
+        """Only a guide: with very few levels, the error depends on the loop and on the input."""
+        return 1 / 12 + self.dither_power
+
+
+@dataclass(frozen=True)
+class Flag(Node):
+    """A word that is zero or one."""
+
+    is_code = True
+
+    def exact_fraction_bits(self, grids: Grids) -> int:
+        return 0
+
+    def word(self, words: Mapping[str, Word], grids: Grids) -> Word:
+        return Word(0, 1)
+
+
+@dataclass(frozen=True)
+class Beyond(Flag):
+    """One if `source` lies below `low` or above `high`, or at `high` unless `includes_high`."""
+
+    source: str
+    low: Fraction
+    high: Fraction
+    includes_high: bool
+
+    @property
+    def sources(self) -> tuple[str, ...]:
+        return (self.source,)
+
+    def allowed(self, fraction_bits: int) -> Word:
+        """The values that leave the flag at zero."""
+        low, high = (int(end * 2**fraction_bits) for end in (self.low, self.high))
+        return Word(low, high if self.includes_high else high - 1, fraction_bits)
+
+    def code(self, name: str, grids: Grids) -> list[str]:
+        allowed = self.allowed(grids[self.source])
+        return [f"{name} = 0 if {allowed.low} <= {self.source} <= {allowed.high} else 1"]
+
+    def formula(self) -> str:
+        low, high = number_text(self.low), number_text(self.high)
+        return (
+            f"{self.source} < {low} or {self.source} {'>' if self.includes_high else '>='} {high}"
+        )
+
+
+@dataclass(frozen=True)
+class Either(Flag):
+    """One if any of `flags` is."""
+
+    flags: tuple[str, ...]
+
+    @property
+    def sources(self) -> tuple[str, ...]:
+        return self.flags
+
+    def code(self, name: str, grids: Grids) -> list[str]:
+        return [f"{name} = {' | '.join(self.flags)}"]
+
+    def formula(self) -> str:
+        return " or ".join(self.flags)
+
+
+@dataclass(frozen=True)
+class Limiter(Node):
+    """`source`, held within the symmetric range `limits`."""
+
+    source: str
+    limits: Word
+    #: The `Beyond` node of the same source and range.
+    flag: str
+
+    @property
+    def sources(self) -> tuple[str, ...]:
+        return (self.source, self.flag)
+
+    def exact_fraction_bits(self, grids: Grids) -> int:
+        return self.limits.fraction_bits
+
+    def word(self, words: Mapping[str, Word], grids: Grids) -> Word:
+        return self.limits
+
+    def code(self, name: str, grids: Grids) -> list[str]:
+        return [f"{name} = min(max({self.source}, {self.limits.low}), {self.limits.high})"]
+
+    def formula(self) -> str:
+        low, high = map(number_text, ends(self.limits))
+        return f"min(max({self.source}, {low}), {high})"
+
+
+@dataclass(frozen=True)
+class LevelCode(Node):
+    """The number of the level `source`, counted from 0 at the lowest."""
+
+    source: str
+    levels: int
+    is_code = True
+
+    @property
+    def sources(self) -> tuple[str, ...]:
+        return (self.source,)
+
+    def exact_fraction_bits(self, grids: Grids) -> int:
+        return 0
+
+    def word(self, words: Mapping[str, Word], grids: Grids) -> Word:
+        return Word(0, self.levels - 1)
+
+    def code(self, name: str, grids: Grids) -> list[str]:
+        return [f"{name} = ({self.source} >> {grids[self.source]}) + {self.levels // 2}"]
+
+    def formula(self) -> str:
+        return f"{self.source} + {number_text(Fraction(self.levels - 1, 2))}"

@@ -1,0 +1,145 @@
+"""Designs for a modulator's loop, in either kind of structure, and what they cost."""
+
+import math
+import warnings
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..design import Design
+from ..errors import NSFWarning
+from ..fixed.adders import tree_depth
+from ..fixed.csd import CSD
+from ..fixed.saturation import Saturation
+from ..fixed.stage import Stage
+from ..flow.cut_sum import CutSum
+from ..flow.nodes import Sum
+from ..ntf import NTF
+from ..quantization import quantize
+from ..quantization.cost import logic_cells
+from ..quantization.goal import Goal
+from ..request import Request
+from ..spec.spec import MAX_IIR_ORDER
+from ..structures import integrators
+from .bench import Bench
+from .chain import Chain
+from .rounding import Rounder
+from .search import DEPTH_PRICES
+
+#: For a given NTF: what a digit of a zero's constant may gain, in dB, in turn until a chain is
+#: close enough; and the chains that are drawn each time.
+_DIGIT_PRICES_DB, _DRAWS = (0.1, 0.01, 0.0), 120
+#: Round-off takes this share of the loss that is allowed, in dB.
+_ROUND_OFF_SHARE = 0.25
+_LARGEST_POLE = 0.99999
+
+
+@dataclass(frozen=True)
+class Builder:
+    """Holds all that the designs of one call have in common."""
+
+    saturation: Saturation
+    request: Request
+    #: Arguments of both `Design` and `quantize`.
+    options: dict[str, Any]
+
+    def from_chain(self, ntf: NTF, chain: Chain, fraction_bits: list[int]) -> Design:
+        stages = tuple(Stage(*map(CSD, stage)) for stage in chain.stages)
+        rounded = integrators.integrators(stages).nodes
+        kept = zip(integrators.state_names(len(stages)), fraction_bits, strict=True)
+        design = Design(
+            ntf=ntf,
+            structure=integrators.NAME,
+            sections=(),
+            stages=stages,
+            fraction_bits={name: bits for name, bits in kept if _is_rounded(rounded[name])},
+            **self.options,
+            **self._modulator_fields,
+        )
+        return _with_free_bits(design)
+
+    def chain_near(self, ntf: NTF, bench: Bench) -> Design | None:
+        """The cheapest chain that follows `ntf` within the allowed loss, if any does."""
+        if ntf.order > MAX_IIR_ORDER:
+            return None
+        goal, random = Goal(ntf, self.request.max_loss_db), np.random.default_rng(0)
+        # An integrator comes first, since only there does it keep the mean exact.
+        zeros = np.array(sorted(ntf.zeros[ntf.zeros.imag >= 0], key=lambda zero: abs(zero - 1)))
+        share = 10 ** (_ROUND_OFF_SHARE * goal.loss_db / 10) - 1
+        for price_db in _DIGIT_PRICES_DB:
+            rounder = Rounder(zeros, ntf.poles, bench, price_db)
+            drawn = (rounder.draw(ntf.poles, 1, c, random) for c in np.linspace(-1, 1, _DRAWS))
+            chains = [c for c in dict.fromkeys(drawn) if abs(c.poles).max() <= _LARGEST_POLE]
+            for chain in sorted(chains, key=lambda chain: chain.operands.sum()):
+                if goal.is_met_by(NTF(chain.sos)):
+                    bits = chain.fraction_bits(bench.frequencies, bench.weights, share)
+                    return self.from_chain(ntf, chain, bits)
+        return None
+
+    def error_feedback(self, ntf: NTF, max_loss_db: float | None) -> Design:
+        """The loop filter that `quantize` finds, around the saturating quantizer."""
+        structure = self.request.structure
+        with warnings.catch_warnings():
+            if structure is None:
+                warnings.simplefilter("ignore", NSFWarning)  # Nobody asked for what it advises on.
+            shaper = quantize(
+                ntf,
+                output_bits=self.saturation.code_bits,
+                structure=structure,
+                max_loss_db=max_loss_db,
+                effort=self.request.effort,
+                allow_clipping=True,
+                **self.options,
+            )
+        return replace(shaper, ties_to_even=False, **self._modulator_fields)
+
+    @property
+    def _modulator_fields(self) -> dict[str, Any]:
+        return {
+            "saturation": self.saturation,
+            "output_bits": self.saturation.code_bits,
+            "offset_binary": True,
+            "request": self.request,
+        }
+
+
+def _with_free_bits(design: Design) -> Design:
+    """Carry chains come in pairs of bits, so an adder of odd length has room for one more."""
+
+    def pairs(design: Design) -> int:
+        nodes, words = design.datapath.flow.built, design.datapath.words
+        plans = (node.plan(name, words) for name, node in nodes.items() if isinstance(node, CutSum))
+        return sum((adder.bits + 1) // 2 for plan in plans for adder in plan.graph.adders.values())
+
+    for name, bits in list(design.fraction_bits.items()):
+        node = design.datapath.flow.loop[name]
+        longer = replace(design, fraction_bits={**design.fraction_bits, name: bits + 1})
+        if len(node.sources) > 1 and pairs(longer) <= pairs(design):
+            design = longer
+    return design
+
+
+def _is_rounded(node: object) -> bool:
+    return isinstance(node, Sum) and node.rounding is not None
+
+
+def cost(design: Design) -> float:
+    """The logarithm of the area, and a price for the levels of adders on the longest path."""
+    datapath = design.datapath
+    depths: dict[str, int] = {}
+
+    def depth_of(name: str) -> int:
+        """Up to where the word is computed, or stored."""
+        if name not in depths:
+            node = datapath.flow.built[name]
+            wires = [n for n in node.sources if n in datapath.flow.loop and not is_stored(n)]
+            own = tree_depth(node.nonzero_digits) if isinstance(node, Sum) else 0
+            depths[name] = own + max(map(depth_of, wires), default=0)
+        return depths[name]
+
+    def is_stored(name: str) -> bool:
+        return datapath.flow.built[name].register
+
+    depth = max(depth_of(name) for name in datapath.flow.loop if name in datapath.flow.built)
+    return math.log2(logic_cells(datapath) + 1) + DEPTH_PRICES[design.optimize] * depth

@@ -1,0 +1,41 @@
+# amaranth: UnusedElaboratable=no
+"""Cores whose quantizer saturates: model against exact fractions, and hardware against model."""
+
+from itertools import product
+
+import numpy as np
+import reference
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from strategies import modulators
+from support import random_codes
+
+from nsf_design import Model
+from nsf_hw import simulate
+
+
+def rough_input(design, count):
+    """Quiet, then at the limit and just around it, then anything, then built to overload."""
+    limit, top = design.guarantees.typical_input_limit, 2 ** (design.input_bits - 1) - 1
+    near = [sign * min(limit + k, top) for k, sign in product((-1, 0, 1), (1, -1))]
+    noise = random_codes(design, count)
+    return np.r_[noise >> 4, near, noise, design.worst_case()[:count]]
+
+
+@settings(max_examples=50)
+@given(modulators())
+def test_the_model_equals_exact_fractions_and_no_word_leaves_its_range(design):
+    x = rough_input(design, 40)
+    codes, flags, peaks = reference.run_modulator(design, x)
+    output = Model(design).process(x)
+    assert output.samples.tolist() == codes
+    assert output.clipped.tolist() == flags
+    words = design.datapath.words
+    assert all(peak <= words[name].magnitude for name, peak in peaks.items())
+
+
+@settings(max_examples=30)
+@given(modulators(), st.sampled_from([0, 0.4]))
+def test_the_hardware_equals_the_model_under_any_stalls(design, stalls):
+    x = rough_input(design, 30)
+    assert np.array_equal(simulate(design, x, stall_probability=stalls), Model(design).process(x))
