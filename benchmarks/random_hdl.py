@@ -3,7 +3,8 @@
     python benchmarks/random_hdl.py --count 500 --jobs 2
 
 A seed decides the specification, widths, structure, dither, interface, gaps and stalls. To look
-into a failure, run its seed alone: `--first SEED --count 1 --keep DIR`.
+into a failure, run its seed alone: `--first SEED --count 1 --keep DIR`. With `--lanes`, the
+designs take several samples a clock, and their NTFs are held to the specification as well.
 """
 
 import argparse
@@ -17,7 +18,7 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 
-from nsf_design import NSFError, NSFWarning, Spec, design_ntf, load, quantize
+from nsf_design import NSFError, NSFWarning, Spec, analyze, design_ntf, load, quantize
 from nsf_hw import export
 from nsf_hw.exporter import ports
 from nsf_hw.exporter.files import testbench_files
@@ -62,17 +63,37 @@ def random_request(rng):
     return spec, hardware
 
 
-def check(seed, *, formal, keep):
+def with_lanes(rng, hardware):
+    return hardware | {
+        "lanes": rng.choice([2, 2, 3, 4, 4, 5, 8]),
+        "structure": None,
+        "optimize": rng.choice(["area", "speed"]),
+        "tlast": hardware["interface"] == "axis" and rng.random() < 0.5,
+        "wrap": not hardware["full_scale"] and rng.random() < 0.2,
+    }
+
+
+def check_suppression(design):
+    spec, realized = design.ntf.spec, analyze(design.quantized)
+    reached_db = realized.suppression_db if spec.objective == "peak" else -realized.in_band_power_db
+    assert reached_db >= spec.suppression_db - 0.01, f"the suppression is {reached_db:.2f} dB"
+
+
+def check(seed, *, formal, keep, lanes):
     """Run the first request of this seed that nsf accepts. Return what it was, and any fault."""
     warnings.simplefilter("ignore", NSFWarning)
     rng = random.Random(seed)
     for refused in range(DRAWS_PER_SEED):
         spec, hardware = random_request(rng)
+        if lanes:
+            hardware = with_lanes(rng, hardware)
         try:
             try:
                 design = quantize(design_ntf(Spec(**spec)), effort=0, **hardware)
             except NSFError:
                 continue
+            if lanes:
+                check_suppression(design)
             with tempfile.TemporaryDirectory() as scratch:
                 folder = Path(keep or scratch, str(seed))
                 files = {path.name: path.read_bytes() for path in export(design, folder)}
@@ -98,13 +119,16 @@ def main():
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--jobs", type=int, default=1, help="how many processes")
     parser.add_argument("--formal", action="store_true", help="also prove VHDL equal to Verilog")
+    parser.add_argument("--lanes", action="store_true", help="draw designs with 2 to 8 lanes")
     parser.add_argument("--keep", metavar="DIR", help="keep each export in DIR/SEED")
     args = parser.parse_args()
 
     seeds = range(args.first, args.first + args.count)
     totals = Counter(passed=0, failed=0)
     with ProcessPoolExecutor(args.jobs) as pool:
-        results = pool.map(partial(check, formal=args.formal, keep=args.keep), seeds)
+        results = pool.map(
+            partial(check, formal=args.formal, keep=args.keep, lanes=args.lanes), seeds
+        )
         for seed, (counts, fault) in zip(seeds, results, strict=True):
             totals.update(counts)
             print(f"seed {seed}:", f"FAILED\n{fault}" if fault else "passed", flush=True)

@@ -130,9 +130,9 @@ class _Chooser:
             _log.info("searching for %d lanes with %d adders in series", *astuple(search.pace))
             usable = []
             for taps in self._different([*search.with_tails(), *search.all_whole()]):
-                goal_db = float(self.demands.goal_db(self.demands.levels(taps[None]))[0])
+                goal_db = self.demands.confirmed_goal_db(taps)
                 lowest_db = min(lowest_db, goal_db)
-                if goal_db <= ceiling_db:
+                if math.isfinite(goal_db) and goal_db <= ceiling_db:
                     may_round = search.error_depth > self._dither_depth
                     recursion = self._recursion(taps, may_round=may_round)
                     if abs(taps).sum() <= self.largest_l1_norm:
@@ -158,6 +158,8 @@ class _Chooser:
             (2 * pace.levels + 2, _SIZE_PRICE_DB / 4),
         ]:
             slower = replace(pace, levels=levels)
+            # Halfway between pricing size in dB of the goal, and in dB of gain.
+            price_db *= math.sqrt(self.demands.leverage)
             yield Search(self.demands, slower, bits, error_depth, price_db, self.effort)
 
     @property

@@ -1,5 +1,6 @@
-"""What lanes cost in dB, against the serial NTF of the same specification."""
+"""What lanes cost, against the serial core of the same specification."""
 
+import math
 from typing import NamedTuple
 
 from ..design import Design
@@ -14,6 +15,8 @@ class Cost(NamedTuple):
     def __str__(self) -> str:
         if round(self.db, 2) == 0:
             return "none"
+        if self.db < 0:
+            return f"none; its {self.figure} is {-self.db:.2f} dB better than the serial NTF's"
         return f"{self.db:.2f} dB of {self.figure}, against the serial NTF"
 
 
@@ -41,3 +44,17 @@ def cost_of_lanes(design: Design) -> Cost:
         return Cost(after - before, "mean suppression")
     before, after = (min(ntf.band_suppression_db[i] for i in free) for ntf in (serial, lanes))
     return Cost(before - after, "suppression")
+
+
+def offset_steps(design: Design) -> float:
+    """About the mean of the output's error for a busy input, in output steps.
+
+    Lanes round every tie up, so the error's mean is half of its lowest bit. The NTF passes that
+    on with its gain at DC.
+    """
+    datapath = design.datapath
+    bits, dither = datapath.grids["e"], datapath.dither
+    if dither.kind == "rpdf" and bits < dither.word.fraction_bits:
+        return 0.0  # This dither ends in a half of the error's lowest bit, so there are no ties.
+    gain = 1 + sum(tap.value for tap in design.taps)
+    return math.ldexp(gain, -max(bits, dither.word.fraction_bits) - 1)

@@ -1,5 +1,6 @@
 """What a specification demands of FIR taps, and the weights that turn it into least squares."""
 
+import math
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -8,7 +9,8 @@ from numpy.typing import NDArray
 
 from ..ntf import NTF, analyze
 from ..ntf.bound import least_gain_db
-from ..ntf.grid import panel_grid, spec_knots
+from ..ntf.grid import panel_grid
+from ..spec import Band
 from ..spec.spec import MAX_FIR_ORDER
 
 #: Limits in band are kept by this much more, to leave room for the round-off in the loop.
@@ -19,6 +21,9 @@ _UNCAPPED_RISE_DB = 6.0
 _SPREAD = 0.1
 #: Where weights span more than this, the normal equations lose too many digits.
 _CHOLESKY_RANGE = 1e9
+#: Peaks are confirmed at this many frequencies, which misses less than 0.001 dB of a ripple.
+_FINE_POINTS = 1 << 14
+_ALL_FREQUENCIES = Band(0, 1)
 #: A weight stays within these multiples of its ideal, even if its limit is idle or out of reach.
 _WEIGHT_RANGE = (0.25, 100)
 
@@ -36,7 +41,9 @@ class Demand:
     #: Where it is measured: each frequency's share of the mean. They add up to one.
     shares: NDArray
     limit_db: float | None
-    in_band: bool = False
+    in_band: bool
+    #: The frequencies over which a peak is taken.
+    span: Band
 
 
 @dataclass(frozen=True)
@@ -61,7 +68,8 @@ class Demands:
     def __init__(self, ntf: NTF) -> None:
         assert ntf.spec
         self.spec = ntf.spec
-        knots = spec_knots(self.spec)
+        edges = [edge for band in self.spec.bands for edge in (band.low, band.high)]
+        knots = np.unique([0, 1, *edges])
         self._grid = panel_grid(np.concatenate([_panels(*ends) for ends in pairwise(knots)]))
         angles = np.pi * np.outer(np.arange(MAX_FIR_ORDER + 1), self._grid.frequencies)
         self._cos, self._sin = np.cos(angles), np.sin(angles)
@@ -87,18 +95,20 @@ class Demands:
         spec, grid, achieved = self.spec, self._grid, analyze(ntf)
         kind = "mean" if spec.objective == "power" or spec.weighting else "peak"
 
-        def demand(kind: str, where: NDArray, limit_db: float | None, in_band: bool) -> Demand:
+        def demand(kind: str, where: NDArray, limit_db: float | None, band: Band | None) -> Demand:
             # Band edges have no weight in a mean, but a peak often lies there.
             shares = where * (np.maximum(grid.weights, 1e-6) if kind == "peak" else grid.weights)
-            if in_band and limit_db is not None:
+            if band and limit_db is not None:
                 limit_db -= ROUND_OFF_MARGIN_DB
-            return Demand(kind, shares / shares.sum(), limit_db, in_band)
+            return Demand(
+                kind, shares / shares.sum(), limit_db, band is not None, band or _ALL_FREQUENCIES
+            )
 
         demands = []
         everywhere = outside = np.ones(len(grid.frequencies))
         cap_db = spec.max_gain_db
         if spec.weighting:
-            demands.append(demand("mean", spec.weight(grid.frequencies), None, True))
+            demands.append(demand("mean", spec.weight(grid.frequencies), None, _ALL_FREQUENCIES))
             cap_db = cap_db or achieved.noise_gain_db + _UNCAPPED_RISE_DB
         else:
             for index, (band, depth_db) in enumerate(zip(spec.bands, spec.depths_db, strict=True)):
@@ -107,27 +117,36 @@ class Demands:
                     # An import with a band to judge it by: keep what it achieves there.
                     peak_db = -achieved.band_suppression_db[index]
                     limit_db = peak_db if kind == "peak" else achieved.band_power_db[index]
-                demands.append(demand(kind, grid.within(band), limit_db, True))
+                demands.append(demand(kind, grid.within(band), limit_db, band))
                 if kind == "mean":
                     outside = outside * ~grid.within(band)
         if all(demand.limit_db is not None for demand in demands):
-            demands.append(demand(kind, outside, None, False))
+            demands.append(demand(kind, outside, None, None))
         elif cap_db:
-            demands.append(demand(kind, outside, cap_db, False))
+            demands.append(demand(kind, outside, cap_db, None))
         if spec.max_l1_norm:
-            demands.append(demand("l1", everywhere, 2 * float(decibels(spec.max_l1_norm)), False))
+            demands.append(demand("l1", everywhere, 2 * float(decibels(spec.max_l1_norm)), None))
         return demands
 
     @property
     def goal_is_gain(self) -> bool:
         return not any(demand.in_band for demand in self.all if demand.limit_db is None)
 
+    def expected_goal_db(self, cost_db: float) -> float:
+        """A guess of the goal, if lanes would add `cost_db` to a gain that is free to rise."""
+        if self.goal_is_gain:
+            depths_db = [depth or 0 for depth in self.spec.depths_db]
+            # The bound, unlike the serial NTF, is the same for every order.
+            bound_db = (
+                least_gain_db(self.spec.bands, depths_db) if all(depths_db) else self.serial_db
+            )
+            return bound_db + cost_db
+        return min(self.serial_db + self.leverage * cost_db / 2, self.serial_db / 3)
+
     @property
-    def ideal_db(self) -> float:
-        """About the goal of an ideal serial filter. The bound is the same for every order."""
-        if all(self.spec.depths_db) and not self.spec.weighting:
-            return least_gain_db(self.spec.bands, [depth or 0 for depth in self.spec.depths_db])
-        return self.serial_db
+    def leverage(self) -> float:
+        """The dB of the goal that one dB of gain is worth. Under a cap, a narrow band gets many."""
+        return 1.0 if self.goal_is_gain else max(float(self._widths[~self._is_goal].sum()), 1)
 
     @property
     def lowest_in_band(self) -> float:
@@ -143,6 +162,17 @@ class Demands:
     def levels(self, taps: NDArray) -> NDArray:
         """The figure of each demand as a power, for each row of `taps`."""
         return self._measure(self.power(taps), abs(taps).sum(axis=1))
+
+    def confirmed_goal_db(self, taps: NDArray) -> float:
+        """The goal of one filter, or infinity if it exceeds a limit, even between grid points."""
+        levels = self.levels(taps[None])[0]
+        power = abs(np.fft.rfft(taps, 2 * _FINE_POINTS)) ** 2
+        for index, demand in enumerate(self.all):
+            if demand.kind == "peak":
+                first = math.ceil(demand.span.low * _FINE_POINTS)
+                last = math.floor(demand.span.high * _FINE_POINTS)
+                levels[index] = power[first : last + 1].max(initial=levels[index])
+        return float(self.goal_db(levels)) if self.excess_db(levels).max() <= 0 else math.inf
 
     def _measure(self, power: NDArray, l1_norms: NDArray | float) -> NDArray:
         levels = power @ self._shares.T

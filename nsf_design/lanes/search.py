@@ -89,7 +89,7 @@ class Search:
     def with_tails(self) -> list[NDArray]:
         """Filters that keep all limits, as taps that start with 1. There may be none."""
         order = min(MAX_FIR_ORDER, 16 + self.pace.longest_lookahead)
-        goal_db = self.demands.ideal_db + _EXPECTED_COST_DB
+        goal_db = self.demands.expected_goal_db(_EXPECTED_COST_DB)
         finalists = self._best_drafts(goal_db, order, _HEAD_WIDTH // 4, 1)
         if not finalists:
             return []
@@ -107,7 +107,7 @@ class Search:
         found = []
         for order in _WHOLE_ORDERS:
             for cost_db, price in product(_WHOLE_COSTS_DB, (0, self._price)):
-                weights = self.demands.ideal_weights(self.demands.ideal_db + cost_db)
+                weights = self.demands.ideal_weights(self.demands.expected_goal_db(cost_db))
                 whitener = self.demands.whitener(weights, order)
                 *_, heads = whole_heads(whitener, price, self._bits, _TAIL_WIDTH, self._largest)
                 levels = self.demands.levels(heads.taps)
@@ -230,10 +230,8 @@ class Search:
         # The rows behind the head are zero for a free tail, so they hold what short constants cost.
         added_noise = np.square(whitener[len(head.taps) :] @ taps[0]).sum()
         loss_db = 10 / math.log(10) * added_noise / math.sqrt(self.demands.price_share)
-        score = (
-            merit_db + loss_db + float(self.size_db(head.digits + digits[0] + _DELAY_PRICE * order))
-        )
-        return Draft(head, order, weights, digits[0], score)
+        size_db = float(self.size_db(head.digits + digits[0] + _DELAY_PRICE * order))
+        return Draft(head, order, weights, digits[0], merit_db + loss_db + size_db)
 
     def _best_order(self, start: Draft) -> Draft:
         """The draft with the same head, and the length of tail that scores best."""
@@ -260,8 +258,9 @@ class Search:
             levels = demands.levels(taps)
             scores = demands.goal_db(levels) + self.size_db(head.digits + digits)
             scores[demands.excess_db(levels).max(axis=1) > 0] = np.inf
-            if scores[row := scores.argmin()] < best_score:
-                best, best_score = [taps[row]], scores[row]
+            for row in np.argsort(scores, kind="stable"):
+                if scores[row] < best_score and math.isfinite(demands.confirmed_goal_db(taps[row])):
+                    best, best_score = [taps[row]], scores[row]
             aim_db = 0.0 if best else 0.1 * attempt
             adjusted = demands.adjusted(weights, taps[0], 0.6, aim_db=aim_db)
             weights = replace(adjusted, shapes=weights.shapes)

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from functools import partial
 from html import escape
 
-from ..design import Design
+from ..design import Design, stated_order
 from ..ntf import analyze
 from .image import Draw, image
 from .response import plot_response
@@ -37,7 +37,7 @@ def design_html(design: Design) -> str:
         design.guarantees.input_limit,
     )
     rows = {
-        "structure": f"{design.structure}, order {design.ntf.order}",
+        "structure": f"{design.structure}, order {stated_order(design)}",
         "widths": f"{design.input_bits} to {design.output_bits} bits",
         "dither": design.dither,
         "non-zero digits": str(design.nonzero_digits),

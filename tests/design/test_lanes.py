@@ -10,6 +10,7 @@ from scipy import signal
 from support import quick_design, random_codes
 
 from nsf_design import CSD, NTF, Model, NSFError, Spec, analyze, load, quantize, save
+from nsf_design.lanes.cost import offset_steps
 from nsf_design.lanes.timing import Pace, count_digits, lookaheads
 
 QUARTER = Spec(order=4, bands=0.25, suppression_db=20, objective="power")
@@ -45,9 +46,9 @@ def test_each_lookahead_cancels_the_first_taps(taps, bits):
     [
         replace(QUARTER, objective="peak"),
         Spec(order=4, bands=(0.8, 1), suppression_db=20, objective="power"),
-        Spec(order=4, bands=(0.3, 0.4), suppression_db=25),
+        pytest.param(Spec(order=4, bands=(0.3, 0.4), suppression_db=25), marks=pytest.mark.slow),
         Spec(order=6, bands=["0:0.05@30", "0.5:0.55@15"], objective="power"),
-        Spec(order=4, bands=1 / 64, suppression_db=90),
+        pytest.param(Spec(order=4, bands=1 / 64, suppression_db=90), marks=pytest.mark.slow),
     ],
     ids=["low-pass", "high-pass", "band-pass", "two bands", "deep"],
 )
@@ -78,6 +79,7 @@ def test_eight_lanes_cost_what_the_theory_says():
     assert analyze(design.ntf).noise_gain_db + 2 < decibels(power.mean()) <= 12
 
 
+@pytest.mark.slow
 def test_a_cap_on_the_gain_is_kept_and_the_depth_gives_way():
     design = quick_design(Spec(order=4, bands=0.125, max_gain_db=12), lanes=2)
     shares, power = power_of(design)
@@ -85,6 +87,7 @@ def test_a_cap_on_the_gain_is_kept_and_the_depth_gives_way():
     assert decibels(power[shares <= 0.125].max()) < -25
 
 
+@pytest.mark.slow
 def test_a_weighting_is_followed():
     spec = Spec(order=5, weighting="f", sample_rate_hz=44100, max_gain_db=18)
     realized = analyze(quick_design(spec, lanes=2).quantized)
@@ -92,6 +95,7 @@ def test_a_weighting_is_followed():
     assert realized.weighted_noise_db < -10
 
 
+@pytest.mark.slow
 def test_a_limit_on_the_loss_is_kept_or_refused():
     design = quick_design(QUARTER, lanes=4, max_loss_db=2.5)
     serial, lanes = (analyze(ntf).out_of_band_power_db for ntf in (design.ntf, design.quantized))
@@ -105,6 +109,15 @@ def test_an_import_with_whole_taps_runs_as_it_is(taps):
     ntf = NTF.from_monic(np.array(taps, dtype=float), np.ones(1), None)
     design = quantize(ntf, input_bits=16, output_bits=8, lanes=4)
     assert design.quantized.b.tolist() == taps
+
+
+@pytest.mark.parametrize("dither", ["none", "rpdf", "tpdf"])
+def test_the_stated_offset_is_the_mean_error(dither):
+    ntf = NTF.from_ba([1, 2, 1])
+    design = quantize(ntf, input_bits=12, output_bits=8, lanes=2, dither=dither)
+    codes = random_codes(design, 1 << 20, limit=design.guarantees.input_limit)
+    error = Model(design).process(codes).samples - codes / 16
+    assert error.mean() == pytest.approx(offset_steps(design), abs=0.005)
 
 
 def test_the_file_keeps_the_lanes(tmp_path):
