@@ -7,7 +7,7 @@ from itertools import product
 
 from amaranth import ClockDomain, Elaboratable, Module, Mux, Signal, Value
 
-from nsf_design import Design, NSFWarning
+from nsf_design import DACDesign, Design, NSFWarning
 
 from .demo.demo import check_design, check_sample_rate
 
@@ -85,20 +85,25 @@ def _candidates(oscillator_hz: int, limits: PLLLimits, rate_hz: float) -> Iterat
 
 
 def plan_clock(
-    oscillator_hz: int, limits: PLLLimits, design: Design, sample_rate_hz: float | None
+    oscillator_hz: int, limits: PLLLimits, design: Design | DACDesign, sample_rate_hz: float | None
 ) -> ClockPlan:
     """The plan that comes nearest to `sample_rate_hz`, and the simplest among equals.
 
-    The rate defaults to the one in the design's specification, or else to the oscillator's.
+    The rate defaults to the one in the design's specification, or else to the oscillator's. For a
+    DAC it is the clock that the DAC was designed for.
     """
-    check_design(design)
-    specified_hz = design.ntf.spec.sample_rate_hz if design.ntf.spec else None
+    specified_hz: float | None
+    if isinstance(design, DACDesign):
+        specified_hz = design.clock_hz
+    else:
+        check_design(design)
+        specified_hz = design.ntf.spec.sample_rate_hz if design.ntf.spec else None
     if sample_rate_hz is None:
         sample_rate_hz = specified_hz or oscillator_hz
     rate_hz = check_sample_rate(sample_rate_hz)
     if specified_hz and abs(rate_hz / specified_hz - 1) > _TOLERANCE:
         warnings.warn(
-            f"the design is for a sample rate of {hertz(specified_hz)}, so at {hertz(rate_hz)} "
+            f"the design is for a clock of {hertz(specified_hz)}, so at {hertz(rate_hz)} "
             "its bands move in proportion",
             NSFWarning,
             stacklevel=3,

@@ -20,10 +20,10 @@ from amaranth.build import Attrs, Pins, PinsN, Resource, Subsignal
 from amaranth.lib import io
 from amaranth_boards import de1_soc
 
-from nsf_design import Design, NSFWarning
+from nsf_design import DACDesign, Design, NSFWarning
 
 from .clock import SAMPLE_CLOCK, ClockPlan, PLLLimits, add_clock, hertz, plan_clock
-from .demo import Demo
+from .demo import DACDemo, Demo
 from .display import SEGMENTS, verdict
 from .pins import drive, drive_leds, header_pins, joined, read
 from .pll_reset import PLLReset
@@ -184,8 +184,11 @@ def sample_clock_name(plan: ClockPlan) -> str:
     return _PLL_CLOCK if plan.pll else _OSCILLATOR_CLOCK
 
 
-def _constraints(plan: ClockPlan) -> list[str]:
-    """SDC commands for the divided clock, the two output clocks and their data, and slow pins."""
+def _constraints(plan: ClockPlan, *, has_words: bool) -> list[str]:
+    """SDC commands for the divided clock, the two output clocks and their data, and slow pins.
+
+    A whole DAC puts out no words. Its pins feed analog filters, which have no timing to meet.
+    """
     lines = []
     source = f"[get_ports {{{_OSCILLATOR_CLOCK}}}]"
     if plan.pll:
@@ -197,7 +200,11 @@ def _constraints(plan: ClockPlan) -> list[str]:
             f"-divide_by {plan.divider} {divided}"
         ]
         source = divided
-    for name, data in {"vga": "vga_0__r__io* vga_0__g__io*", "word": "word_0__data__io*"}.items():
+    buses = {"vga": "vga_0__r__io* vga_0__g__io*", "word": "word_0__data__io*"}
+    if not has_words:
+        buses = {}
+        lines.append("set_false_path -to [get_ports {dac_0__io*}]")
+    for name, data in buses.items():
         lines += [
             f"create_generated_clock -name {name}_clk -source {source} -invert "
             f"[get_ports {{{name}_0__clk__io}}]",
@@ -218,10 +225,10 @@ class DE1SoCTop(Elaboratable):
 
     Parameters
     ----------
-    design : nsf_design.Design
-        The noise shaper.
+    design : nsf_design.Design or nsf_design.DACDesign
+        The noise shaper, or a whole DAC.
     sample_rate_hz : float, optional
-        The clock rate, from 1 kHz to 400 MHz. By default, the specification's, or else 50 MHz.
+        The clock rate, from 1 kHz to 400 MHz. By default, the design's, or else 50 MHz.
     hdl : str
         The language of the core: ``"verilog"`` or ``"vhdl"``.
 
@@ -256,11 +263,19 @@ class DE1SoCTop(Elaboratable):
     """
 
     def __init__(
-        self, design: Design, *, sample_rate_hz: float | None = None, hdl: str = "verilog"
+        self,
+        design: Design | DACDesign,
+        *,
+        sample_rate_hz: float | None = None,
+        hdl: str = "verilog",
     ) -> None:
         self.clock = plan_clock(OSCILLATOR_HZ, PLL_LIMITS, design, sample_rate_hz)
         self.sample_rate_hz = self.clock.rate_hz
         self._data_pins = header_pins(design, _DATA_PINS)
+        self.demo: Demo | DACDemo
+        if isinstance(design, DACDesign):
+            self.demo = DACDemo(design, clock_hz=self.sample_rate_hz, hdl=hdl)
+            return
         if self.sample_rate_hz > _DAC_MAX_HZ:
             warnings.warn(
                 f"the VGA DAC may not follow {hertz(self.sample_rate_hz)}, as Terasic's manual "
@@ -275,7 +290,7 @@ class DE1SoCTop(Elaboratable):
         m = Module()
         m.submodules.demo = demo = self.demo
         locked = add_clock(m, self.clock, read(m, platform, "clk50"), _pll)
-        platform.sdc_commands += _constraints(self.clock)
+        platform.sdc_commands += _constraints(self.clock, has_words=isinstance(demo, Demo))
 
         m.d.comb += [
             demo.reset.eq(read(m, platform, "button", 0) | ~locked),
@@ -286,6 +301,15 @@ class DE1SoCTop(Elaboratable):
             display = platform.request("display_7seg", number, dir="-")
             drive(m, joined(getattr(display, name) for name in SEGMENTS), segments)
 
+        if isinstance(demo, DACDemo):
+            pins = Pins(self._data_pins, dir="o", conn=("gpio", 0))
+            platform.add_resources([Resource("dac", 0, pins, _LVTTL, _IO_REGISTER)])
+            drive(m, platform.request("dac", dir="-"), registered(m, demo.pins, "header"))
+        else:
+            self._drive_words(m, platform, demo)
+        return m
+
+    def _drive_words(self, m: Module, platform: DE1SoCPlatform, demo: Demo) -> None:
         # The ADV7123 takes unsigned codes on its clock's rising edge, unless it is blanked. With
         # SYNC low it adds no pedestal to green, and so both channels have the same levels.
         vga = platform.request("vga", dir="-")
@@ -302,4 +326,3 @@ class DE1SoCTop(Elaboratable):
         word = platform.request("word", dir="-")
         drive(m, word.data, registered(m, demo.word, "header"))
         m.submodules.word_clock = _inverted_clock(word.clk)
-        return m

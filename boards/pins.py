@@ -10,7 +10,7 @@ from amaranth.build import Platform
 from amaranth.hdl import ValueLike
 from amaranth.lib import io
 
-from nsf_design import Design, NSFError
+from nsf_design import DACDesign, Design, NSFError
 
 
 def read(m: Module, platform: Platform, name: str, number: int = 0) -> Value:
@@ -38,8 +38,10 @@ def drive_leds(m: Module, platform: Platform, count: int, value: Value) -> None:
     drive(m, joined(platform.request("led", number, dir="-") for number in range(count)), value)
 
 
-def header_pins(design: Design, pins: list[str]) -> str:
-    """As many of `pins` as the output word has bits."""
+def header_pins(design: Design | DACDesign, pins: list[str]) -> str:
+    """As many of `pins` as the output word has bits, or a DAC has channels."""
+    if isinstance(design, DACDesign):
+        return " ".join(pins[: design.channels])
     if design.output_bits > len(pins):
         raise NSFError(
             f"an output of {design.output_bits} bits does not fit the {len(pins)} data pins of "

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from .spec_options import add_spec_arguments, ntf_from_args, spec_from_args, spec_given
 
 if TYPE_CHECKING:
-    from nsf_design import Design
+    from nsf_design import DACDesign, Design
 
 DEFAULT_WIDTHS = {"input_bits": 16, "output_bits": 8}
 
@@ -153,6 +153,20 @@ def _modulator(
     input_bits = getattr(PRESETS.get(args.preset), "input_bits", DEFAULT_WIDTHS["input_bits"])
     options = {"input_bits": defaults.get("input_bits", input_bits), **flags}
     return modulator_from(spec_from_args(args), options | {"input_level": args.input_level})
+
+
+def dac_from_args(args: argparse.Namespace) -> "DACDesign | None":
+    """The DAC that the design argument names, if it names one. It is used as it is."""
+    from nsf_design import NSFError
+    from nsf_design.design_file import load_dac
+
+    design = None if args.design is None else load_dac(args.design)
+    if design is not None and (spec_given(args) or hardware_options(args)):
+        raise NSFError(
+            f"{args.design} holds a DAC, which the flags of a specification or of hardware cannot "
+            "change; run 'nsf dac' again"
+        )
+    return design
 
 
 def _from_specification(args: argparse.Namespace, given: dict[str, Any]) -> "Design":

@@ -11,10 +11,12 @@ from functools import partial
 #: Arguments whose option is stored under another name.
 _OPTION_OF_ARGUMENT = {
     "bands": "band",
+    "frames": "samples",
     "margin_db": "margin",
     "max_gain_db": "max_gain",
     "sample_rate_hz": "sample_rate",
     "suppression_db": "suppression",
+    "tone_hz": "frequencies",
 }
 _ARGUMENT = re.compile(r"`(?P<name>[a-z_0-9]+)(?:=(?P<value>[^`]+))?`")
 

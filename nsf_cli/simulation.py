@@ -16,7 +16,8 @@ from nsf_design.measurement.stimuli import Stimulus, generate
 from nsf_design.output import MARK, check_replaceable, replacing, write_files
 from nsf_design.plots.image import image, image_format
 
-from .design_options import design_from_args
+from .dac_simulation import simulate_dac
+from .design_options import dac_from_args, design_from_args
 from .result import Result
 
 #: Amaranth's simulator does a few thousand samples a second.
@@ -45,6 +46,10 @@ class _Tap:
 def simulate(args: argparse.Namespace) -> Result:
     """Run the stimulus through the engine, write the files, and report the measurement."""
     files = _check_files(args)
+    if dac := dac_from_args(args):
+        return simulate_dac(dac, args, files)
+    if args.edge_mismatch_s is not None or args.save_audio:
+        raise NSFError("--edge-mismatch and --save-audio need the pins of a DAC, from 'nsf dac'")
     design = design_from_args(args)
     with ExitStack() as stack:
         stimulus = _stimulus(design, args, stack)
@@ -80,7 +85,8 @@ def _write(path: Path, content: str | bytes, *, force: bool) -> None:
 
 def _check_files(args: argparse.Namespace) -> list[Path]:
     """The files to write. None may be an input, another output or somebody else's file."""
-    files = [path for path in (args.plot, args.save_spectrum, args.save_samples) if path]
+    named = args.plot, args.save_spectrum, args.save_samples, args.save_audio
+    files = [path for path in named if path]
     read = [Path(path) for path in (args.input, args.design) if path]
     taken = {(path / "design.json" if path.is_dir() else path).resolve() for path in read}
     for path in files:

@@ -4,6 +4,11 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from .audio import ShapedAudio, shape_audio
+from .dac.design import DACDesign
+from .dac.interpolator import InterpolatorDesign, InterpolatorModel, design_interpolator
+from .dac.model import DACModel, DACOutput
+from .dac.modulator_model import DACModulatorModel
+from .dac.pins import pin_waveform
 from .design import Design
 from .design_file import load, save
 from .errors import NSFError, NSFWarning
@@ -26,6 +31,11 @@ from .spec import PRESETS, Band, Preset, Spec, Weighting
 
 #: These names are imported on first use: their packages, with SciPy, take half a second to load.
 _PACKAGE_OF = {
+    "DACMeasurement": "dac.measurement",
+    "Playback": "audio.playback",
+    "design_dac": "dac.planner",
+    "measure_dac": "dac.measurement",
+    "play_dac": "audio.playback",
     "Measurement": "measurement",
     "design_modulator": "modulator",
     "measure": "measurement",
@@ -37,6 +47,9 @@ _PACKAGE_OF = {
 }
 
 if TYPE_CHECKING:
+    from .audio.playback import Playback, play_dac
+    from .dac.measurement import DACMeasurement, measure_dac
+    from .dac.planner import design_dac
     from .measurement import Measurement, measure
     from .modulator import design_modulator
     from .plots import plot_response, plot_roots
@@ -60,14 +73,22 @@ __all__ = [
     "PRESETS",
     "Analysis",
     "Band",
+    "DACDesign",
+    "DACMeasurement",
+    "DACModel",
+    "DACModulatorModel",
+    "DACOutput",
     "Deepest",
     "Design",
     "Guarantees",
+    "InterpolatorDesign",
+    "InterpolatorModel",
     "Measurement",
     "Model",
     "NSFError",
     "NSFWarning",
     "Output",
+    "Playback",
     "Preset",
     "SectionCoefficients",
     "ShapedAudio",
@@ -75,11 +96,16 @@ __all__ = [
     "Weighting",
     "Word",
     "analyze",
+    "design_dac",
     "design_deepest",
+    "design_interpolator",
     "design_modulator",
     "design_ntf",
     "load",
     "measure",
+    "measure_dac",
+    "pin_waveform",
+    "play_dac",
     "plot_response",
     "plot_roots",
     "quantize",

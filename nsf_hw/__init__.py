@@ -5,6 +5,10 @@ from .gateware.arithmetic.components import ConstantMultiplier, RoundTowardZero
 from .gateware.blocks.cascade import HBlock, PBlock
 from .gateware.blocks.quantizer import Quantizer
 from .gateware.blocks.section import Section
+from .gateware.dac.dac import DAC
+from .gateware.dac.interpolator import Interpolator
+from .gateware.dac.modulator import DACModulator
+from .gateware.dac.pins import PinDriver
 from .gateware.loop import MultipleFeedbackLoop
 from .gateware.shaper import NoiseShaper
 from .simulation import simulate
@@ -13,12 +17,16 @@ from .tools.synthesis import Synthesis, synthesize
 from .tools.verification import Verification, verify
 
 __all__ = [
+    "DAC",
     "ConstantMultiplier",
+    "DACModulator",
     "Exploration",
     "HBlock",
+    "Interpolator",
     "MultipleFeedbackLoop",
     "NoiseShaper",
     "PBlock",
+    "PinDriver",
     "Quantizer",
     "RoundTowardZero",
     "Section",

@@ -1,8 +1,14 @@
 """Helpers for the tests of the DAC."""
 
+import functools
+from pathlib import Path
+
 from amaranth import ClockDomain, Module
 from amaranth.sim import Simulator
 
+from nsf_design import design_dac, load
+
+SAVED = Path(__file__).parent / "design" / "formats" / "dac"
 _PATIENCE_CLOCKS = 2000
 
 
@@ -49,3 +55,27 @@ def run_stream(dut, episodes, ratio, rng):
     simulator.add_testbench(testbench)
     simulator.run()
     return results
+
+
+@functools.cache
+def saved_dac(pin):
+    """Stereo, 24 bits at 48 kHz, with a clock of 49.152 MHz, as `nsf dac` once made it."""
+    [path] = SAVED.glob(f"v2-stereo-{pin}-*.json")
+    return load(path)
+
+
+@functools.cache
+def quick_dac(pin, channels=2):
+    """Small filters and 128 clocks a frame, for slow simulators."""
+    return design_dac(
+        input_rate_hz=48e3,
+        input_bits=12,
+        clock_hz=6.144e6,
+        channels=channels,
+        pin=pin,
+        band_hz=5e3,
+        modulator_rate_hz={"pdm": 1.536e6, "pwm": 192e3}[pin],
+        order=3,
+        image_rejection_db=60,
+        effort=0,
+    )

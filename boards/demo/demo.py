@@ -119,7 +119,7 @@ class Demo(wiring.Component):
         check_design(design)
         if type(dac_bits) is not int or dac_bits < 1:
             raise NSFError(f"`dac_bits` is {dac_bits!r}; it must be a whole number, 1 or more")
-        check_choice("`hdl`", hdl, LANGUAGES)
+        check_choice("hdl", hdl, LANGUAGES)
         self._design, self._rate_hz = design, check_sample_rate(sample_rate_hz)
         self._latency = latency_of(design)
 

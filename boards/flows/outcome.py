@@ -6,6 +6,7 @@ from typing import Any
 
 from ..clock import hertz
 from ..de1_soc import DE1SoCTop
+from ..demo import DACDemo
 from ..ulx3s import ULX3STop
 
 
@@ -38,10 +39,10 @@ class Outcome:
         """The demo is too slow for its clock, or violates another timing check."""
         is_too_slow = fmax_mhz * 1e6 < self.top.sample_rate_hz
         rate = f"below {fmax_mhz:g}MHz" if is_too_slow else "that is lower"
-        self.fail(
-            f"timing fails at {hertz(self.top.sample_rate_hz)}: {cause}; "
-            f'give a `sample_rate_hz` {rate}, or `optimize="speed"`'
-        )
+        way_out = f'give a `sample_rate_hz` {rate}, or `optimize="speed"`'
+        if isinstance(self.top.demo, DACDemo):
+            way_out = f"design the DAC for a clock {rate}"
+        self.fail(f"timing fails at {hertz(self.top.sample_rate_hz)}: {cause}; {way_out}")
 
     def compiled(self, bitstream: Path) -> None:
         """Timing is met, so only loading the board is left."""
@@ -72,7 +73,7 @@ class Outcome:
         demo = self.top.demo
         rows = {
             "project": str(self.directory),
-            "sample rate": str(self.top.clock),
+            "clock" if isinstance(demo, DACDemo) else "sample rate": str(self.top.clock),
             "tone": hertz(demo.tone_hz),
             "levels": f"peak input codes {', '.join(map(str, demo.amplitudes))}",
             "self-test": f"expects the CRC {demo.expected_crc:06X}",

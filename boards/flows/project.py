@@ -3,17 +3,19 @@
 from amaranth import Elaboratable
 from amaranth.build import Platform
 
-from nsf_design import Design, NSFError
+from nsf_design import DACDesign, Design, NSFError
 from nsf_design.output import MARK
 from nsf_hw.exporter import export_files
 from nsf_hw.tools import address_space
 
 
-def project_name(design: Design) -> str:
+def project_name(design: Design | DACDesign) -> str:
     return f"{design.name}_demo"
 
 
-def project_files(platform: Platform, top: Elaboratable, design: Design) -> dict[str, str]:
+def project_files(
+    platform: Platform, top: Elaboratable, design: Design | DACDesign
+) -> dict[str, str]:
     """The files of ``platform.build``, and those of `nsf build` so that `nsf verify` works too."""
     try:
         plan = platform.prepare(top, project_name(design), emit_src=False)

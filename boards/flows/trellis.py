@@ -7,7 +7,7 @@ import os
 from pathlib import Path
 from typing import Any
 
-from nsf_design import Design, NSFError
+from nsf_design import DACDesign, Design, NSFError
 from nsf_design.output import check_replaceable, write_files
 from nsf_hw.tools import programs
 
@@ -24,7 +24,7 @@ _RATE_TOLERANCE = 0.005
 
 
 def run_ulx3s(
-    design: Design,
+    design: Design | DACDesign,
     directory: Path,
     *,
     sample_rate_hz: float | None,

@@ -11,6 +11,7 @@ COMMANDS = {
     "design": "design a noise transfer function and save it",
     "import": "read a noise transfer function from a file or the catalog",
     "build": "design, quantize, simulate, and write Verilog, VHDL and a report",
+    "dac": "design a whole DAC, from samples to a pin, and write its HDL and a report",
     "simulate": "run a stimulus through a design and measure the result",
     "verify": "check the HDL files of a build against the bit-true model",
     "synth": "estimate area and clock rate with Yosys and nextpnr",

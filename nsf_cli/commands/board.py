@@ -6,11 +6,11 @@ import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..design_options import add_design_arguments, design_from_args
+from ..design_options import add_design_arguments, dac_from_args, design_from_args
 from . import Result
 
 if TYPE_CHECKING:
-    from nsf_design import Design
+    from nsf_design import DACDesign, Design
 
 EXAMPLE = "nsf board de1-soc --preset paper8 -o de1\n  nsf board ulx3s --preset paper4 -o ulx3s"
 
@@ -94,7 +94,9 @@ def run(args: argparse.Namespace) -> Result:
     return Result({"board": args.board, **outcome.as_data()}, str(outcome), not outcome.failure)
 
 
-def _design(args: argparse.Namespace, oscillator_hz: float, **defaults: int) -> "Design":
+def _design(
+    args: argparse.Namespace, oscillator_hz: float, **defaults: int
+) -> "Design | DACDesign":
     """The design that the flags ask for.
 
     Here --sample-rate is the clock. So it may come with a design file, which it leaves unchanged,
@@ -104,7 +106,7 @@ def _design(args: argparse.Namespace, oscillator_hz: float, **defaults: int) -> 
         args.sample_rate = None
     elif args.sample_rate is None and re.search("(?i)hz|k", " ".join(args.band or ())):
         args.sample_rate = oscillator_hz
-    return design_from_args(args, **defaults)
+    return dac_from_args(args) or design_from_args(args, **defaults)
 
 
 def _fit_preset(args: argparse.Namespace, dac_bits: int) -> None:

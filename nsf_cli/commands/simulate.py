@@ -25,6 +25,16 @@ def _dbfs(text: str) -> float:
         raise argparse.ArgumentTypeError(f"write it like -6, not {text!r}") from None
 
 
+def _seconds(text: str) -> float:
+    """A time such as 1e-10, 100ps or 0.1ns."""
+    scales = {"ps": 1e-12, "ns": 1e-9, "us": 1e-6, "s": 1.0, "": 1.0}
+    unit = next(unit for unit in scales if text.lower().endswith(unit))
+    try:
+        return float(text.lower().removesuffix(unit)) * scales[unit]
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"write it like 1e-10 or 100ps, not {text!r}") from None
+
+
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("simulation")
     source = group.add_mutually_exclusive_group()
@@ -64,6 +74,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--save-spectrum", type=Path, metavar="FILE", help="write the spectrum and theory as CSV")
     add("--save-samples", type=Path, metavar="FILE", help="write input and output codes as CSV")
     add("--force", action="store_true", help="replace files that nsf did not write")
+
+    add = parser.add_argument_group(
+        "for a DAC, which gets one tone at -1 dBFS by default"
+    ).add_argument
+    add(
+        "--edge-mismatch",
+        dest="edge_mismatch_s",
+        type=_seconds,
+        metavar="SECONDS",
+        help="how much later the pin falls than it rises, as in 100ps",
+    )
+    add("--save-audio", type=Path, metavar="FILE", help="record the pins as they play --input")
     add_design_arguments(parser)
 
 

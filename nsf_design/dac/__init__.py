@@ -1,1 +1,1 @@
-"""A whole DAC."""
+"""A whole DAC: rates, interpolator, modulator with PWM's correction, pins and measurement."""

@@ -52,6 +52,7 @@ def pin_waveform(codes: ArrayLike, *, levels: int, period: int) -> NDArray[np.ui
 
     Examples
     --------
+    >>> from nsf_design import pin_waveform
     >>> pin_waveform([1, 2], levels=4, period=6)
     array([0, 0, 1, 1, 0, 0, 0, 1, 1, 1, 1, 0], dtype=uint8)
     """

@@ -1,6 +1,6 @@
 """The design file: versioned JSON, from which the same bits can always be rebuilt."""
 
-from .files import load, load_design, read, save
+from .files import load, load_dac, load_design, read, save
 from .layout import Contents, dumps, from_json
 from .migration import FORMAT_VERSION
 
@@ -10,6 +10,7 @@ __all__ = [
     "dumps",
     "from_json",
     "load",
+    "load_dac",
     "load_design",
     "read",
     "save",

@@ -2,19 +2,22 @@
 
 import json
 from pathlib import Path
+from typing import Any
 
+from ..dac.design import DACDesign
 from ..design import Design
 from ..errors import NSFError
 from ..ntf import NTF
 from ..output import StrPath, write_files
 from ..request import Request
+from .dac import dac_dumps, dac_from_json, holds_dac
 from .layout import Contents, dumps, from_json
 
 _MAX_BYTES = 16 << 20
 
 
 def save(
-    value: NTF | Design,
+    value: NTF | Design | DACDesign,
     path: StrPath,
     *,
     input_bits: int | None = None,
@@ -22,7 +25,7 @@ def save(
     input_level: float | None = None,
     force: bool = False,
 ) -> None:
-    """Write an NTF or a design as a design file, whole or not at all.
+    """Write an NTF, a design or a DAC as a design file, whole or not at all.
 
     Parameters
     ----------
@@ -51,11 +54,14 @@ def save(
     <NTF: FIR of order 2>
     """
     path = Path(path)
-    text = dumps(value, input_bits, output_bits, Request(input_level=input_level))
+    if isinstance(value, DACDesign):
+        text = dac_dumps(value)
+    else:
+        text = dumps(value, input_bits, output_bits, Request(input_level=input_level))
     write_files(path.parent, {path.name: text}, force=force)
 
 
-def load(path: StrPath) -> NTF | Design:
+def load(path: StrPath) -> NTF | Design | DACDesign:
     """Read a design file of any released format.
 
     Everything in it is checked, and its guarantees are proven again.
@@ -67,8 +73,8 @@ def load(path: StrPath) -> NTF | Design:
 
     Returns
     -------
-    Design or NTF
-        A design if the file is quantized, and otherwise its NTF.
+    Design, NTF or DACDesign
+        A design if the file is quantized, and otherwise its NTF. A DAC's file gives the DAC.
 
     Raises
     ------
@@ -83,37 +89,60 @@ def load(path: StrPath) -> NTF | Design:
     >>> load("design.json") == design
     True
     """
-    return read(path).value
+    contents = _read(path)
+    return contents if isinstance(contents, DACDesign) else contents.value
 
 
-def load_design(path: StrPath) -> Design:
-    """As `load`, for callers that need the quantized design."""
+def load_design(path: StrPath) -> Design | DACDesign:
+    """As `load`, for callers that need hardware."""
     value = load(path)
-    if not isinstance(value, Design):
+    if isinstance(value, NTF):
         raise NSFError(
             f"{path} holds an NTF that is not quantized yet; run 'nsf build' on it first"
         )
     return value
 
 
+def load_dac(path: StrPath) -> DACDesign | None:
+    """The DAC in a file, or None if the file holds something else, which is then not checked."""
+    contents = _read(path) if holds_dac(_parsed(_file_at(path))) else None
+    return contents if isinstance(contents, DACDesign) else None
+
+
 def read(path: StrPath) -> Contents:
-    """As `load`, with all that the file remembers."""
-    path = Path(path)
-    if path.is_dir():
-        path /= "design.json"
+    """As `load`, with all that the file remembers, for callers that cannot use a DAC."""
+    contents = _read(path)
+    if isinstance(contents, DACDesign):
+        raise NSFError(
+            f"{path} holds a DAC, which only 'nsf simulate', 'verify', 'synth' and 'board' take; "
+            "to change it, run 'nsf dac' again"
+        )
+    return contents
+
+
+def _read(path: StrPath) -> Contents | DACDesign:
+    path = _file_at(path)
+    data = _parsed(path)
+    try:
+        return dac_from_json(data) if holds_dac(data) else from_json(data)
+    except NSFError as error:
+        raise NSFError(f"{path}: {error}") from None
+
+
+def _file_at(path: StrPath) -> Path:
+    return Path(path, "design.json") if Path(path).is_dir() else Path(path)
+
+
+def _parsed(path: Path) -> Any:
     if not path.is_file():
         raise NSFError(f"there is no design file at {path}; 'nsf design' and 'nsf build' write one")
     if path.stat().st_size > _MAX_BYTES:
         raise NSFError(f"{path} is larger than {_MAX_BYTES >> 20} MiB, so it is no design file")
     try:
         # Given bytes, json detects UTF-16 and byte-order marks.
-        data = json.loads(path.read_bytes())
+        return json.loads(path.read_bytes())
     except (ValueError, RecursionError) as error:
         raise NSFError(
             f"{path} is not valid JSON in UTF-8 ({error}); restore it, or design again "
             "(files of coefficients go through 'nsf import')"
         ) from None
-    try:
-        return from_json(data)
-    except NSFError as error:
-        raise NSFError(f"{path}: {error}") from None

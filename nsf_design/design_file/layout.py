@@ -72,6 +72,10 @@ def dumps(
     if isinstance(value, Design):
         data["quantized"] = _quantized_entries(value)
         data["sha256"] = digest(data)
+    return as_text(data)
+
+
+def as_text(data: dict[str, Any]) -> str:
     return _with_rows_on_one_line(json.dumps(data, indent=2)) + "\n"
 
 

@@ -27,7 +27,7 @@ CONVENTIONS = ("ntf", "feedback", "cmsis")
 
 _MAX_FRACTION_BITS = 64
 #: Beside "format_version", one of these keys makes JSON a design file.
-_DESIGN_KEYS = {"ntf", "specification"}
+_DESIGN_KEYS = {"ntf", "specification", "dac"}
 #: Whole-number taps up to this size are taken as they are.
 _LARGEST_PLAIN_TAP = 16
 #: Two forms of one filter may differ by this share of the peak gain, from rounded digits.
@@ -151,6 +151,8 @@ def _from_design_file(data: dict[str, Any], fraction_bits: int | None) -> Import
         )
     if fraction_bits is not None:
         raise NSFError("a design file holds no whole-number words; leave out `fraction_bits`")
+    if "dac" in data:
+        raise NSFError("it holds a whole DAC, not an NTF; 'nsf simulate' takes it as it is")
     ntf = NTF.from_json(data.get("ntf"))
     return Imported(ntf, f"nsf design file, format {version}", {"b": ntf.b, "a": ntf.a})
 

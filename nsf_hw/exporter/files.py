@@ -129,10 +129,10 @@ def export(design: Exportable, directory: StrPath, *, force: bool = False) -> li
 
     Parameters
     ----------
-    design : Design
-        From :func:`nsf_design.quantize` or :func:`nsf_design.load`. The module's name and its
-        ports follow ``design.name`` and ``design.interface``; change them with
-        ``dataclasses.replace``.
+    design : Design or DACDesign
+        From :func:`nsf_design.quantize`, :func:`nsf_design.design_dac` or :func:`nsf_design.load`.
+        The module's name follows ``design.name``, and a noise shaper's ports
+        ``design.interface``; change them with ``dataclasses.replace``.
     directory : str or path
         The folder to write to. It is made if it does not exist.
     force : bool

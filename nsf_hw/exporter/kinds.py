@@ -2,20 +2,26 @@
 
 from pathlib import Path
 
-from nsf_design import Design, NSFError
+from nsf_design import DACDesign, Design, NSFError
 from nsf_design.design_file import load_design
 from nsf_design.output import StrPath
 
 from .blueprint import Blueprint
 from .core_name import check_name
+from .dac import dac_blueprint
 from .shaper import shaper_blueprint
 
-Exportable = Design | Blueprint
+Exportable = Design | DACDesign | Blueprint
 
 
 def blueprint_of(design: Exportable) -> Blueprint:
     """The blueprint of a design whose name can be exported."""
-    blueprint = design if isinstance(design, Blueprint) else shaper_blueprint(design)
+    if isinstance(design, Blueprint):
+        blueprint = design
+    elif isinstance(design, DACDesign):
+        blueprint = dac_blueprint(design)
+    else:
+        blueprint = shaper_blueprint(design)
     constants = (constant for group in blueprint.constants.values() for constant in group)
     check_name(
         blueprint.name,
@@ -25,7 +31,7 @@ def blueprint_of(design: Exportable) -> Blueprint:
     return blueprint
 
 
-def load_build(directory: StrPath) -> Design:
+def load_build(directory: StrPath) -> Design | DACDesign:
     """The design in a folder that `export` wrote."""
     path = Path(directory, "design.json")
     if not path.is_file():

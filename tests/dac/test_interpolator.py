@@ -12,11 +12,17 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import signal
 
-from nsf_design import CSD, NSFError, Word
-from nsf_design.dac.interpolator import InterpolatorDesign, InterpolatorModel, design_interpolator
+from nsf_design import (
+    CSD,
+    InterpolatorDesign,
+    InterpolatorModel,
+    NSFError,
+    Word,
+    design_interpolator,
+)
 from nsf_design.dac.interpolator.schedule import plan_schedule
 from nsf_design.dac.interpolator.stages import CICStage, FIRStage, output_word
-from nsf_hw.gateware.dac.interpolator import Interpolator
+from nsf_hw import Interpolator
 
 designed = functools.cache(design_interpolator)
 

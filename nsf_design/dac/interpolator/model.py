@@ -60,7 +60,7 @@ class InterpolatorModel:
 
     Examples
     --------
-    >>> from nsf_design import design_interpolator
+    >>> from nsf_design import InterpolatorModel, design_interpolator
     >>> design = design_interpolator(4, band=0.5, input_bits=16, clocks_per_frame=256)
     >>> output = InterpolatorModel(design).process([10000] * 50)
     >>> output.samples.shape, abs(int(output.samples[-1, 0]) - 10000) <= 3

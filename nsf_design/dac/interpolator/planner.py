@@ -113,9 +113,10 @@ def design_interpolator(
 
     Examples
     --------
-    >>> design = design_interpolator(8, band=20 / 24, input_bits=24, clocks_per_frame=1024)
-    >>> [stage.ratio for stage in design.stages]
-    [2, 4]
+    >>> from nsf_design import design_interpolator
+    >>> design = design_interpolator(64, band=0.5, input_bits=24, clocks_per_frame=256)
+    >>> design.ratio, design.image_rejection_db > 90
+    (64, True)
     """
     whole_number("`ratio`", ratio, 1, MAX_RATIO)
     whole_number("`clocks_per_frame`", clocks_per_frame, 1, MAX_CLOCKS_PER_FRAME)

@@ -135,13 +135,14 @@ class SerialFIR(wiring.Component):
 
         words += [0] * (2 - len(words))
         is_large = len(words) * layout.size >= _BLOCK_RAM_BITS
-        m.submodules.program = rom = memory.Memory(
+        m.submodules.programs = rom = memory.Memory(
             shape=layout.size,
             depth=len(words),
             init=words,
             attrs={"rom_style": "block"} if is_large else {},
         )
         port = rom.read_port()
+        explain(port.addr, "the phase, and below it the step")
         instruction = Signal(layout)
         explain(
             instruction.as_value(),
@@ -186,6 +187,7 @@ class SerialFIR(wiring.Component):
         for k in range(self._schedule.ports):
             term, read = instruction[f"term{k}"], ram.read_port()
             slot = (newest - term.age)[: self._slot_bits]
+            explain(read.addr, "the turn, and below it the slot newest - age")
             m.d.comb += read.addr.eq(Cat(slot, reading_turn))
 
             used = explain(Signal(name=f"used{k}"), "the sample has arrived since the reset")
@@ -206,15 +208,15 @@ class SerialFIR(wiring.Component):
         operand, carry = terms[0] if len(terms) == 1 else _registered_sum(m, terms, suffix)
         word, shift = self._schedule.accumulator, self._schedule.operand_shift
         total = explain(Signal(signed(word.bits), name=f"total{suffix}"), "the accumulator")
-        before = Signal(signed(word.bits), name=f"before{suffix}")
-        explain(before, "0 at the first step; else total, halved if the weight has risen")
-        after = Signal(signed(word.bits - shift), name=f"after{suffix}")
-        explain(after, f"before / {1 << shift} + operand + carry")
+        base = Signal(signed(word.bits), name=f"base{suffix}")
+        explain(base, "0 at the first step; else total, halved if the weight has risen")
+        upper = Signal(signed(word.bits - shift), name=f"upper{suffix}")
+        explain(upper, f"base / {1 << shift} + operand + carry: the next total from bit {shift} up")
         m.d.comb += [
-            before.eq(Mux(clears, 0, Mux(halves, total.shift_right(1), total))),
-            after.eq(_add(before.shift_right(shift), operand, carry)),
+            base.eq(Mux(clears, 0, Mux(halves, total.shift_right(1), total))),
+            upper.eq(_add(base.shift_right(shift), operand, carry)),
         ]
-        m.d.sync += total.eq(Cat(before[:shift], after))
+        m.d.sync += total.eq(Cat(base[:shift], upper))
         return total
 
 

@@ -50,6 +50,7 @@ class Interpolator(wiring.Component):
     Examples
     --------
     >>> from nsf_design import design_interpolator
+    >>> from nsf_hw import Interpolator
     >>> design = design_interpolator(4, band=0.5, input_bits=16, clocks_per_frame=256)
     >>> Interpolator(design).o.payload[0].shape()
     signed(16)

@@ -44,6 +44,7 @@ class PinDriver(wiring.Component):
 
     Examples
     --------
+    >>> from nsf_hw import PinDriver
     >>> len(PinDriver(levels=65, period=128, channels=2).pin)
     2
     """

@@ -1,0 +1,161 @@
+"""An audio file through a DAC: what its pins would sound like."""
+
+import math
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..dac.design import DACDesign, check_dac
+from ..dac.measurement import block_frames, listeners_for
+from ..dac.model import DACModel
+from ..dac.rates import hertz
+from ..errors import NSFError, NSFWarning
+from ..output import StrPath, check_replaceable
+from ..progress import Progress
+from .files import WORD_BITS, Reader, check_writable, reading, scaled_codes, writing
+
+_OUTPUT_BITS = 24
+#: The significant bits of a sample in single precision.
+_FLOAT_BITS = 24
+#: A file's rate is a whole number of hertz, and a design's need not be.
+_RATE_TOLERANCE = 1e-3
+
+
+class Playback(NamedTuple):
+    """What :func:`play_dac` did.
+
+    Attributes
+    ----------
+    frames, channels : int
+        The size of the file that was written, which is that of the source.
+    clipped : int
+        The number of periods, of all channels, in which the modulator clipped.
+
+    Examples
+    --------
+    >>> from nsf_design import Playback
+    >>> Playback(frames=48000, channels=2, clipped=0).frames
+    48000
+    """
+
+    frames: int
+    channels: int
+    clipped: int
+
+
+def play_dac(
+    design: DACDesign,
+    source: StrPath,
+    destination: StrPath,
+    *,
+    edge_mismatch_s: float = 0.0,
+    force: bool = False,
+) -> Playback:
+    """Play an audio file through the bit-true model, and record the pins, in flat memory.
+
+    Each pin is read on every clock, through an ideal low-pass filter at the edge of the band. The
+    recording has 24 bits, the source's level and length, and is in time with it within half a
+    frame.
+
+    Parameters
+    ----------
+    design : DACDesign
+        From :func:`design_dac` or :func:`load`.
+    source : path
+        An audio file at the design's input rate, with no more channels than the design.
+    destination : path
+        The ``.wav`` or ``.flac`` file to write.
+    edge_mismatch_s : float
+        How much later a pin falls than it rises, in seconds.
+    force : bool
+        Replace a file that nsf did not write, but never the source.
+
+    Returns
+    -------
+    Playback
+
+    Raises
+    ------
+    NSFError
+        If the source does not suit the design, or a file cannot be read or written.
+
+    Warns
+    -----
+    NSFWarning
+        If the source is finer than the design's input, or the recording passes full scale.
+
+    Examples
+    --------
+    >>> import soundfile
+    >>> from nsf_design import design_dac, play_dac
+    >>> dac = design_dac(input_rate_hz=48e3, input_bits=16, clock_hz=24.576e6, order=2, effort=0)
+    >>> soundfile.write("in.wav", [0.0, 0.1, 0.2, 0.1] * 100, 48000)
+    >>> play_dac(dac, "in.wav", "pin.wav")
+    Playback(frames=400, channels=1, clipped=0)
+    """
+    check_dac(design)
+    source, destination = Path(source), Path(destination)
+    listeners = listeners_for(design, edge_mismatch_s)
+    with reading(source) as reader:
+        _check_source(design, reader)
+        if destination.exists() and destination.samefile(source):
+            raise NSFError(f"{destination} is the input itself; choose another name for the output")
+        check_writable(destination, _OUTPUT_BITS, reader)
+        check_replaceable(destination, force=force)
+
+        delay = round(design.latency_s * design.input_rate_hz + listeners[0].delay)
+        model, progress = DACModel(design), Progress(reader.frames + delay)
+        played = clipped = beyond = 0
+        with writing(destination, _OUTPUT_BITS, reader, force=force) as write:
+            for block in _padded_blocks(design, reader, delay):
+                output = model.process(block)
+                pins = (listeners[k].process(output.pins[:, k]) for k in range(reader.channels))
+                heard = np.column_stack(list(pins))[max(delay - played, 0) :] / design.gain
+                codes = scaled_codes(heard, _OUTPUT_BITS) << (WORD_BITS - _OUTPUT_BITS)
+                write(codes.astype(np.int32))
+                played += len(block)
+                clipped += int(np.count_nonzero(output.clipped))
+                beyond += int(np.count_nonzero(np.abs(heard) > 1))
+                progress.advance(len(block))
+        playback = Playback(played - delay, reader.channels, clipped)
+    if beyond:
+        warnings.warn(
+            f"{beyond:,} samples of {destination} passed full scale and were clamped in the file, "
+            f"though the pins have {design.headroom_db:.1f} dB of room; lower the source's level",
+            NSFWarning,
+            stacklevel=2,
+        )
+    return playback
+
+
+def _check_source(design: DACDesign, reader: Reader) -> None:
+    if not math.isclose(reader.sample_rate_hz, design.input_rate_hz, rel_tol=_RATE_TOLERANCE):
+        raise NSFError(
+            f"{reader.path} is at {hertz(reader.sample_rate_hz)}, and the DAC takes "
+            f"{hertz(design.input_rate_hz)}; resample the file, or design a DAC for its rate"
+        )
+    if reader.channels > design.channels:
+        raise NSFError(
+            f"{reader.path} has {reader.channels} channels, and the DAC has {design.channels}; "
+            "mix the file down, or design a DAC with more channels"
+        )
+    if (reader.bits or _FLOAT_BITS) > design.input_bits:
+        warnings.warn(
+            f"{reader.path} is finer than the DAC's input of {design.input_bits} bits, so it is "
+            "first rounded to that, without dither",
+            NSFWarning,
+            stacklevel=3,
+        )
+
+
+def _padded_blocks(design: DACDesign, reader: Reader, tail: int) -> Iterator[NDArray[np.int64]]:
+    """The file's frames with silence on the spare channels, and then `tail` frames of silence."""
+    size = block_frames(design)
+    while len(block := reader.read(size, design.input_bits)):
+        yield np.pad(block, ((0, 0), (0, design.channels - reader.channels)))
+    for start in range(0, tail, size):
+        yield np.zeros((min(size, tail - start), design.channels), np.int64)

@@ -1,0 +1,80 @@
+"""Plots of a DAC: the responses of its stages, and the spectrum at a pin."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..dac.analog import suggest_rc_filter
+from ..dac.design import DACDesign
+from ..dac.measurement import DACMeasurement
+from .axes import BLUE, GREEN, GREY, ORANGE, SKY, legend
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_POINTS = 3000
+#: A logarithmic axis starts at this share of the band's edge.
+_LOWEST_SHARE = 0.1
+
+
+def plot_stages(design: DACDesign, ax: "Axes") -> None:
+    """Each stage of the interpolator, and all together, up to half the modulator's rate."""
+    interpolator = design.interpolator
+    hz = np.geomspace(_LOWEST_SHARE * design.band_hz, design.modulator_rate_hz / 2, _POINTS)
+    stages = zip(interpolator.stages, interpolator.output_clocks, (ORANGE, GREY, SKY), strict=False)
+    for stage, clocks, colour in stages:
+        shown = hz[hz <= design.clock_hz / clocks / 2]
+        gain = stage.gain(shown * clocks / design.clock_hz) / stage.gain(np.zeros(1))
+        label = str(stage).split(",")[0]
+        ax.plot(shown, 20 * np.log10(np.maximum(gain, 1e-15)), color=colour, lw=0.9, label=label)
+    total_db = interpolator.gain_db(2 * hz / design.input_rate_hz)
+    ax.plot(hz, total_db, color=BLUE, lw=1.2, label="all")
+    ax.set_ylim(-design.request.image_rejection_db - 40, 10)
+    _finish(ax, design, hz, "gain (dB)", scale="log")
+
+
+def plot_passband(design: DACDesign, ax: "Axes") -> None:
+    """The interpolator's ripple."""
+    hz = np.linspace(0, design.band_hz, _POINTS // 5)
+    gain_db = design.interpolator.gain_db(2 * hz / design.input_rate_hz)
+    ax.plot(hz, gain_db, color=BLUE, label="interpolator")
+    ax.set_ylim(-design.request.ripple_db, design.request.ripple_db)
+    _finish(ax, design, hz, "gain (dB)")
+
+
+def plot_noise_filters(design: DACDesign, ax: "Axes") -> None:
+    """The modulator's NTF, alone and behind the suggested RC filter."""
+    hz = np.geomspace(_LOWEST_SHARE * design.band_hz, design.modulator_rate_hz / 2, _POINTS // 3)
+    ntf_db = design.modulator.quantized.gain_db(np.minimum(2 * hz / design.modulator_rate_hz, 1))
+    rc_db = suggest_rc_filter(design.band_hz).gain_db(hz)
+    ax.plot(hz, ntf_db, color=ORANGE, lw=0.9, label="NTF")
+    ax.plot(hz, rc_db, color=GREY, lw=0.9, label="RC filter")
+    ax.plot(hz, ntf_db + rc_db, color=BLUE, lw=1.2, label="both")
+    ax.set_ylim(bottom=float(np.median(ntf_db[hz <= design.band_hz])) - 25)
+    _finish(ax, design, hz, "gain (dB)", scale="log")
+
+
+def plot_pin_spectra(design: DACDesign, measurements: list[DACMeasurement], ax: "Axes") -> None:
+    """The band at a pin, for at most two measurements that differ in their edges."""
+    for each, colour in reversed(list(zip(measurements, (BLUE, ORANGE), strict=False))):
+        picoseconds = each.edge_mismatch_s * 1e12
+        label = f"{picoseconds:g} ps mismatch" if picoseconds else "ideal edges"
+        ax.plot(each.frequencies_hz, each.spectrum_dbfs, color=colour, lw=0.6, label=label)
+    ax.set_ylim(float(np.median(measurements[0].spectrum_dbfs)) - 25, 5)
+    _finish(ax, design, measurements[0].frequencies_hz, "dBFS")
+
+
+def _finish(
+    ax: "Axes", design: DACDesign, hz: np.ndarray, unit: str, scale: str = "linear"
+) -> None:
+    from matplotlib.ticker import EngFormatter
+
+    ax.set_xscale(scale)
+    ax.set_xlim(hz[0], hz[-1])
+    if scale == "log":
+        ax.axvspan(hz[0], design.band_hz, color=GREEN, alpha=0.1, lw=0, label="band")
+    ax.xaxis.set_major_formatter(EngFormatter(sep=""))
+    ax.set_xlabel("frequency (Hz)")
+    ax.set_ylabel(unit)
+    ax.grid(alpha=0.3)
+    legend(ax)

@@ -1,0 +1,144 @@
+"""The blueprint of a DAC."""
+
+import random
+
+import numpy as np
+from amaranth.hdl import Elaboratable, ValueLike
+from numpy.typing import NDArray
+
+from nsf_design import DACDesign, DACModel
+from nsf_design.dac.rates import hertz
+from nsf_design.design_file.dac import dac_dumps
+
+from ..gateware.dac.dac import DAC
+from .blueprint import Blueprint, Constant, Trace
+from .interface import Port, clock_ports
+
+#: The most clocks of a test, for an event simulator and for a fast one.
+_TEST_CLOCKS, _THOROUGH_CLOCKS = 50_000, 1_000_000
+#: Even a very slow input gets this many frames in each episode.
+_LEAST_FRAMES = 2
+_RESET_CLOCKS = 2
+_LATE_SHARE = 0.1
+
+
+def dac_blueprint(design: DACDesign) -> Blueprint:
+    return Blueprint(
+        name=design.name,
+        ports=dac_ports(design),
+        core=lambda: _core(design),
+        facts=_facts(design),
+        constants={"Interface": _interface(design)},
+        test=lambda thorough: standard_trace(
+            design, most_clocks=_THOROUGH_CLOCKS if thorough else _TEST_CLOCKS
+        ),
+        design_file=lambda: dac_dumps(design),
+    )
+
+
+def dac_ports(design: DACDesign) -> dict[str, Port]:
+    """The ports of an exported DAC, by role."""
+    channels, bits = design.channels, design.input_bits
+    frame = f"input sample: {bits} bits, two's complement"
+    if channels > 1:
+        frame = f"{channels} samples of {bits} bits, two's complement, the first channel lowest"
+    bit_a_channel = (channels, False, channels, "CHANNELS")
+    table = [
+        Port("in_data", True, frame, channels * bits, True, channels, "IN_DATA_BITS"),
+        Port("in_valid", True, "there is a frame; keep it until it is taken"),
+        Port("in_ready", False, f"high for one clock in {design.clocks_per_frame}: it is taken"),
+        Port("in_late", False, "the last frame was missing, and the one before is held"),
+        Port("pin", False, f"{design.pin.upper()}, a bit for each channel", *bit_a_channel),
+        Port("clipped", False, "for each channel, its pin is clipping", *bit_a_channel),
+    ]
+    return clock_ports() | {port.name: port for port in table}
+
+
+def _core(design: DACDesign) -> tuple[Elaboratable, dict[str, ValueLike]]:
+    core = DAC(design)
+    return core, {
+        "in_data": core.i.payload,
+        "in_valid": core.i.valid,
+        "in_ready": core.i.ready,
+        "in_late": core.late,
+        "pin": core.pin,
+        "clipped": core.clipped,
+    }
+
+
+def _facts(design: DACDesign) -> list[str]:
+    return [
+        f"{design.name}: a multiplier-less DAC, from {design.channels} x {design.input_bits} bits "
+        f"at {hertz(design.input_rate_hz)} to {design.pin.upper()} at "
+        f"{hertz(design.modulator_rate_hz)}.",
+        f"The clock is {hertz(design.clock_hz)}, and the band ends at {hertz(design.band_hz, 6)}.",
+        f"Full scale swings a pin's duty from {50 - 50 * design.gain:.4g} % to "
+        f"{50 + 50 * design.gain:.4g} %. Peaks up to {design.headroom_db:.1f} dB above that pass.",
+        f"The latency is {design.latency_s * 1e6:.1f} us at every frequency.",
+    ]
+
+
+def _interface(design: DACDesign) -> list[Constant]:
+    values = {
+        "CHANNELS": (design.channels, "the samples in a frame, and the pins"),
+        "INPUT_BITS": (design.input_bits, "of one sample"),
+        "CLOCKS_PER_FRAME": (design.clocks_per_frame, "the clock rate over the input rate"),
+        "CLOCKS_PER_CODE": (design.period, "the clock rate over the modulator's rate"),
+    }
+    return [
+        Constant(name, "positive", str(value), comment, is_built_in=True)
+        for name, (value, comment) in values.items()
+    ]
+
+
+def standard_trace(design: DACDesign, *, most_clocks: int, seed: int = 0) -> Trace:
+    """Noise, overload and late frames; then a reset in the middle of a frame, and more noise."""
+    rng = random.Random(seed)  # Unlike NumPy's generators, its sequence is promised to last.
+    count = most_clocks // design.clocks_per_frame
+    top = 1 << (design.input_bits - 1)
+
+    def noise(frames: int, level: int) -> list[list[int]]:
+        return [
+            [rng.randrange(-level, level) for _ in range(design.channels)] for _ in range(frames)
+        ]
+
+    # The hardest input for an interpolator alternates, and changes its phase in the middle.
+    burst = [[top - 1 if k % 2 else -top] * design.channels for k in range(min(count // 12, 20))]
+    tail = max(count // 8, _LEAST_FRAMES)
+    calm = max(count - 2 * len(burst) - 2 * tail, 0)
+    episodes = [
+        noise(tail, top) + burst + burst[::-1] + noise(calm, top // 2),
+        noise(tail, top // 2),
+    ]
+    parts = []
+    for frames in episodes:
+        is_late = [rng.random() < _LATE_SHARE for _ in frames]
+        part = expected_columns(design, np.array(frames), np.array(is_late))
+        end = len(part["rst"]) - rng.randrange(design.clocks_per_frame // 2)
+        parts.append({role: column[:end] for role, column in part.items()})
+        parts[-1]["rst"][-_RESET_CLOCKS:] = [1] * _RESET_CLOCKS
+    return Trace({role: [bits for part in parts for bits in part[role]] for role in parts[0]})
+
+
+def expected_columns(
+    design: DACDesign, frames: NDArray[np.int64], is_late: NDArray[np.bool_]
+) -> dict[str, list[int]]:
+    """The bits of every port on each clock from a reset on. Late frames are never valid."""
+    held = np.vstack([np.zeros_like(frames[:1]), frames])
+    last_valid = np.maximum.accumulate(np.where(is_late, 0, np.arange(1, len(frames) + 1)))
+    output = DACModel(design).process(held[last_valid])
+    clocks, weights = design.clocks_per_frame, 1 << np.arange(design.channels)
+    data = dac_ports(design)["in_data"]
+
+    def later(column: NDArray, by_clocks: int) -> list[int]:
+        return [0] * by_clocks + column[:-by_clocks].astype(int).tolist()
+
+    return {
+        "rst": [0] * (len(frames) * clocks),
+        "in_data": [bits for frame in frames for bits in [data.pack(frame)] * clocks],
+        "in_valid": np.repeat(~is_late, clocks).astype(int).tolist(),
+        "in_ready": later(np.arange(len(frames) * clocks) % clocks == 0, 1),
+        "in_late": later(np.repeat(is_late, clocks), 2),
+        "pin": later(output.pins @ weights, 1),
+        "clipped": later(np.repeat(output.clipped @ weights, design.period), 1),
+    }

@@ -1,0 +1,62 @@
+# amaranth: UnusedElaboratable=no
+"""One noise shaper for several channels: its adders are shared, and its state is not."""
+
+from typing import Any
+
+from amaranth import Module, Signal, Value
+
+from nsf_design import Design
+
+from ..loop import Loop
+from ..network.state import Keeper
+from ..notes import explain
+from ..shaper import NoiseShaper
+from .sharing import Ring
+
+
+class InterleavedShaper(NoiseShaper):
+    """A `NoiseShaper` in which sample k belongs to channel ``k % turns``."""
+
+    def __init__(self, design: Design, turns: int, *, always_ready: bool = False) -> None:
+        super().__init__(design, always_ready=always_ready)
+        flow = design.datapath.flow
+        outside_loop = {**flow.front, **flow.back}
+        assert not any(node.initial_state(name) for name, node in outside_loop.items())
+        if turns > 1:
+            self._loop = _InterleavedLoop(design, turns)
+
+
+class _InterleavedLoop(Loop):
+    def __init__(self, design: Design, turns: int) -> None:
+        super().__init__(design.datapath, design.structure, external_state=True)
+        self.en = explain(Signal(), "the state advances, and the next channel has its turn")
+        self._turns = turns
+
+    def _keeper(self) -> Keeper:
+        return _Rings(self.en, self._turns)
+
+
+class _Rings(Keeper):
+    """Gives a register's next value back to it when the same channel has its turn again."""
+
+    def __init__(self, enable: Value, turns: int) -> None:
+        self._enable, self._turns = enable, turns
+
+    def keep(self, m: Module, register: Signal, next_value: Value) -> None:
+        self._carry(m, register.name, register, next_value)
+
+    def keep_unless(self, m: Module, register: Signal, next_value: Value, clear: Value) -> None:
+        # In this order, the clearing joins the flip-flops' synchronous reset and takes no logic.
+        ring = self._carry(m, register.name, register, next_value)
+        with m.If(self._enable & clear):
+            m.d.sync += ring.registers[-1].eq(0)
+
+    def attach(self, m: Module, name: str, step: Any) -> None:
+        self._carry(m, f"{name}_state", step.state.as_value(), step.next_state.as_value())
+
+    def _carry(self, m: Module, name: str, current: Value, next_value: Value) -> Ring:
+        ring = Ring(current.shape(), self._turns, f"{name}_kept", f"{name} of this turn's channel")
+        m.d.comb += current.eq(ring.current)
+        with m.If(self._enable):
+            ring.put(m, next_value)
+        return ring

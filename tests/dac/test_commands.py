@@ -1,0 +1,115 @@
+"""`nsf dac`, and a DAC in the other commands."""
+
+import numpy as np
+import pytest
+import soundfile
+from amaranth.sim import Simulator
+from dac_support import quick_dac, saved_dac
+from support import needs, needs_module, nsf, quick_design
+
+from nsf_boards.demo import DACDemo
+from nsf_design import load, save
+from nsf_hw import export
+
+QUICK = "--input-rate 48kHz --input-bits 16 --clock 6.144MHz --band 5kHz --order 3 --effort 0"
+
+
+@pytest.fixture
+def build(tmp_path):
+    save(saved_dac("pdm"), tmp_path / "dac" / "design.json")
+    return tmp_path / "dac"
+
+
+@pytest.mark.slow
+@needs("iverilog", "ghdl")
+@needs_module("z3", "formal")
+def test_the_command_writes_a_build_that_verifies(capsys, tmp_path):
+    status, result = nsf(capsys, "dac", *QUICK.split(), "--pin", "pwm", "-o", tmp_path)
+    assert (status, result["modulator_rate_hz"], result["levels"]) == (0, 192e3, 17)
+    assert min(each["sinad_db"] for each in result["measured"]) > 85
+    assert load(tmp_path).request.band_hz == 5e3
+    report = (tmp_path / "report.html").read_text("utf-8")
+    assert all(text in report for text in ("RC filter", "FIR x", "Latency", "in_late", "kOhm"))
+    status, result = nsf(capsys, "verify", tmp_path, "--formal")
+    assert status == 0, result
+
+
+def test_a_refusal_names_flags_and_writes_nothing(capsys, tmp_path):
+    status, result = nsf(capsys, "dac", *QUICK.split(), "--clock", "50MHz", "-o", tmp_path / "out")
+    assert status == 1
+    assert "set --clock to 49.152MHz" in result["error"]
+    assert not (tmp_path / "out").exists()
+
+
+def test_simulate_shows_what_unequal_edges_cost(capsys, build, tmp_path):
+    options = "--tone 3kHz --samples 512 --channel 2 --edge-mismatch 100ps --save-spectrum"
+    status, result = nsf(capsys, "simulate", build, *options.split(), tmp_path / "spectrum.csv")
+    assert (status, result["channel"], result["edge_mismatch_s"]) == (0, 1, pytest.approx(1e-10))
+    assert result["edge_cost_db"] > 20
+    hz, dbfs = np.loadtxt(tmp_path / "spectrum.csv", delimiter=",", skiprows=2).T
+    assert (hz[dbfs.argmax()], dbfs.max()) == (3000, pytest.approx(-1, abs=0.05))
+
+
+def test_simulate_records_the_pins(capsys, build, tmp_path):
+    soundfile.write(tmp_path / "in.wav", np.full(300, 0.25), 48000)
+    files = "--input", tmp_path / "in.wav", "--save-audio", tmp_path / "pin.flac"
+    assert nsf(capsys, "simulate", build, *files)[0] == 0
+    assert soundfile.read(tmp_path / "pin.flac")[0][150] == pytest.approx(0.25, abs=1e-4)
+
+
+@pytest.mark.slow
+@needs("verilator")
+def test_simulate_in_verilator(capsys, tmp_path):
+    export(quick_dac("pwm"), tmp_path)
+    status, result = nsf(capsys, "simulate", tmp_path, "--engine", "verilator", "--samples", 1024)
+    assert (status, result["clipped"]) == (0, 0)
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        ("build DAC -o OUT", "holds a DAC"),
+        ("explore DAC -o OUT", "holds a DAC"),
+        ("import DAC", "DAC"),
+        ("shape in.wav out.wav --design DAC", "holds a DAC"),
+        ("simulate DAC --dither tpdf", "run 'nsf dac' again"),
+        ("board ulx3s DAC --output-bits 4 -o OUT", "run 'nsf dac' again"),
+        ("simulate DAC --stimulus chirp", "not for a DAC"),
+        ("simulate DAC --engine amaranth", "--engine verilator"),
+        ("simulate DAC --tone 21kHz", "--tone is 21000"),
+        ("simulate DAC --tone 1Hz", "raise --tone or --samples"),
+        ("simulate DAC --channel 3", "channels 1 to 2"),
+        ("simulate DAC --edge-mismatch 100", "--edge-mismatch is 100"),
+        ("simulate DAC --input in.wav", "--save-audio"),
+    ],
+)
+def test_what_a_dac_cannot_do_is_refused_by_name(capsys, build, tmp_path, command, message):
+    paths = {"DAC": build / "design.json", "OUT": tmp_path / "out"}
+    status, result = nsf(capsys, *(paths.get(word, word) for word in command.split()))
+    assert status == 1
+    assert message in result["error"]
+
+
+def test_a_noise_shaper_has_no_pin(capsys, tmp_path):
+    save(quick_design(), tmp_path / "design.json")
+    assert "nsf dac" in nsf(capsys, "simulate", tmp_path, "--edge-mismatch", "1ns")[1]["error"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("is_sound", [True, False])
+def test_the_demo_s_self_test_runs_while_the_pins_rest(is_sound):
+    demo = DACDemo(quick_dac("pwm"), clock_hz=6.144e6)
+    demo.expected_crc ^= 0 if is_sound else 1
+    pins = []
+
+    async def testbench(ctx):
+        while not ctx.get(demo.passed | demo.failed):
+            pins.append(ctx.get(demo.pins[0]))
+            await ctx.tick()
+        assert ctx.get(demo.passed) == is_sound
+
+    simulator = Simulator(demo)
+    simulator.add_clock(1e-7)
+    simulator.add_testbench(testbench)
+    simulator.run()
+    assert set(np.reshape(pins[32:8032], (-1, 32)).sum(axis=1)) == {16}
