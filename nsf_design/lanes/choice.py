@@ -4,6 +4,7 @@ import logging
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import astuple, dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +20,7 @@ from ..structures.whole_taps import NAME, count_whole
 from .demands import Demands
 from .plan import DITHER_DEPTH, Recursion, cells_of, plan_network, splits
 from .search import Search
+from .sums import CHAIN_CELLS
 from .timing import Pace, wanted_levels
 
 _log = logging.getLogger("nsf")
@@ -26,8 +28,13 @@ _log = logging.getLogger("nsf")
 #: A lane of n CSD digits is ranked as if it cost this many dB times the square root of n. So a
 #: lane of 40 digits may grow by a tenth for 0.2 dB, and one of 160 digits for 0.4 dB.
 _SIZE_PRICE_DB = 0.7
-#: Logic cells for each CSD digit, in a loop of 8 fraction bits.
-_CELLS_PER_DIGIT = 9
+#: Shared adders bring the count of digits down by this factor.
+_ADDERS_PER_DIGIT = 0.75
+#: If lanes cost more gain than the first figure, slower clocks are tried. One is taken if each
+#: further adder in series saves more than the second.
+_COSTLY_DB, _ADDER_DB = 12.0, 5.0
+#: A tail's grid is no coarser than this, which keeps the offset from rounding ties up small.
+_LEAST_FRACTION_BITS = 8
 #: Of the filters that rank best by their digits, this many are planned and ranked by their cells.
 _FINALISTS = 4
 #: Each of the two roundings adds at most this share to the noise in band.
@@ -114,8 +121,16 @@ def _ceiling_db(demands: Demands, request: Request) -> float:
     return min(ceilings)
 
 
+class _Candidate(NamedTuple):
+    recursion: Recursion
+    goal_db: float
+    l1_norm: float
+
+
 @dataclass(frozen=True)
 class _Chooser:
+    """Runs the searches for one specification, and picks among what they find."""
+
     demands: Demands
     input_fraction_bits: int
     dither: Dither
@@ -125,30 +140,55 @@ class _Chooser:
 
     def within(self, ceiling_db: float, pace: Pace, request: Request) -> Recursion:
         """The best filter whose goal stays under the ceiling. That may take a slower clock."""
-        lowest_db, loud = math.inf, []
+        seen: list[_Candidate] = []
+        chosen: _Candidate | None = None
+        chosen_levels = pace.levels
         for search in self._searches(pace):
-            _log.info("searching for %d lanes with %d adders in series", *astuple(search.pace))
-            usable = []
-            for taps in self._different([*search.with_tails(), *search.all_whole()]):
-                goal_db = self.demands.confirmed_goal_db(taps)
-                lowest_db = min(lowest_db, goal_db)
-                if math.isfinite(goal_db) and goal_db <= ceiling_db:
-                    may_round = search.error_depth > self._dither_depth
-                    recursion = self._recursion(taps, may_round=may_round)
-                    if abs(taps).sum() <= self.largest_l1_norm:
-                        usable.append((goal_db, recursion))
-                    else:
-                        loud.append((abs(taps).sum(), recursion))
-            if best := self._best(usable, search):
-                return best
-        if loud:  # The caller checks the headroom, and says how many bits this one would need.
-            return min(loud, key=lambda entry: entry[0])[1]
+            found = self._candidates(search)
+            seen += found
+            usable = [
+                candidate
+                for candidate in found
+                if candidate.goal_db <= ceiling_db and candidate.l1_norm <= self.largest_l1_norm
+            ]
+            best = self._best(usable, search)
+            if best is None:
+                continue
+            more_adders = search.pace.levels - chosen_levels
+            saved_db = self._as_gain_db(chosen.goal_db - best.goal_db) if chosen else math.inf
+            if saved_db > _ADDER_DB * more_adders:
+                chosen, chosen_levels = best, search.pace.levels
+            if self._as_gain_db(best.goal_db - self.demands.serial_db) <= _COSTLY_DB:
+                break
+        if chosen:
+            return chosen.recursion
+        if loud := [candidate for candidate in seen if candidate.goal_db <= ceiling_db]:
+            # The caller checks the headroom, and says how many bits this one would need.
+            return min(loud, key=lambda candidate: candidate.l1_norm).recursion
+        lowest_db = min((candidate.goal_db for candidate in seen), default=math.inf)
         raise self._refusal(pace.lanes, lowest_db, request)
+
+    def _as_gain_db(self, goal_db: float) -> float:
+        return goal_db / self.demands.leverage
+
+    def _candidates(self, search: Search) -> list[_Candidate]:
+        """The different filters of one search that keep all limits."""
+        _log.info("searching for %d lanes with %d adders in series", *astuple(search.pace))
+        filters = [*search.with_tails(), *search.all_whole()]
+        may_round = search.error_depth > self._dither_depth
+        candidates = []
+        for values in dict.fromkeys(tuple(np.trim_zeros(taps, "b").tolist()) for taps in filters):
+            taps = np.array(values, dtype=float)
+            goal_db = self.demands.confirmed_goal_db(taps)
+            if len(taps) > 1 and math.isfinite(goal_db):
+                recursion = self._recursion(taps, may_round=may_round)
+                candidates.append(_Candidate(recursion, goal_db, abs(taps).sum()))
+        return candidates
 
     def _searches(self, pace: Pace) -> Iterator[Search]:
         """The search at the wanted pace, and then those that give more for a dB."""
         needed_bits = _bits_for(self.demands.lowest_in_band)
-        bits = max(self.input_fraction_bits, needed_bits)
+        bits = max(self.input_fraction_bits, needed_bits, _LEAST_FRACTION_BITS)
         error_depth = self._dither_depth
         if bits - needed_bits > _BITS_WORTH_ROUNDING:
             error_depth += 1
@@ -166,11 +206,6 @@ class _Chooser:
     def _dither_depth(self) -> int:
         return DITHER_DEPTH if self.dither else 0
 
-    @staticmethod
-    def _different(filters: list[NDArray]) -> list[NDArray]:
-        trimmed = (tuple(np.trim_zeros(taps, "b").tolist()) for taps in filters)
-        return [np.array(taps, dtype=float) for taps in dict.fromkeys(trimmed) if len(taps) > 1]
-
     def _recursion(self, taps: NDArray, *, may_round: bool) -> Recursion:
         """`taps` with the shortest words whose round-off stays small in every band."""
         constants = tuple(CSD(tap) for tap in taps[1:].tolist())
@@ -179,7 +214,7 @@ class _Chooser:
         if whole < len(constants):
             in_band = [demand.in_band for demand in self.demands.all]
             noise = self.demands.levels(taps[None])[0, in_band]
-            bits = tail_bits = max(bits, _bits_for(noise.min()))
+            bits = tail_bits = max(bits, _bits_for(noise.min()), _LEAST_FRACTION_BITS)
             # What the error's rounding adds goes through the tail alone.
             tail_gain = self.demands.levels(taps[None, whole + 1 :])[0, in_band]
             short_bits = _bits_for((noise / tail_gain).min())
@@ -194,24 +229,22 @@ class _Chooser:
             tail_bits=bits,
         )
 
-    def _best(self, found: list[tuple[float, Recursion]], search: Search) -> Recursion | None:
+    def _best(self, candidates: list[_Candidate], search: Search) -> _Candidate | None:
         """The filter that ranks best, among those that keep the pace."""
-        by_digits = []
-        # A filter whose goal alone ranks worse than a whole other filter need not be looked at.
-        for goal_db, recursion in sorted(found, key=lambda entry: entry[0]):
-            if by_digits and goal_db > min(entry[0] for entry in by_digits):
-                break
-            if ways := splits(recursion, search.pace):
-                by_digits.append((goal_db + search.size_db(ways[0].digits), goal_db, recursion))
-        by_digits.sort(key=lambda entry: entry[0])
+        scores: dict[_Candidate, float] = {}
+        for candidate in sorted(candidates, key=lambda candidate: candidate.goal_db):
+            if candidate.goal_db > min(scores.values(), default=math.inf):
+                break  # Even with no adders at all, it would rank worse.
+            if ways := splits(candidate.recursion, search.pace):
+                scores[candidate] = candidate.goal_db + float(search.size_db(ways[0].digits))
 
-        def score(entry: tuple[float, float, Recursion]) -> float:
-            _, goal_db, recursion = entry
-            cells = cells_of(plan_network(recursion, search.pace.lanes, search.pace.levels))
-            cells_per_digit = _CELLS_PER_DIGIT * (search.bits + 4) / 12
-            return goal_db + float(search.size_db(cells / cells_per_digit))
+        def score_by_cells(candidate: _Candidate) -> float:
+            cells = cells_of(plan_network(candidate.recursion, *astuple(search.pace)))
+            cells_per_digit = _ADDERS_PER_DIGIT * (search.bits + CHAIN_CELLS)
+            return candidate.goal_db + float(search.size_db(cells / cells_per_digit))
 
-        return min(by_digits[:_FINALISTS], key=score)[2] if by_digits else None
+        finalists = sorted(scores, key=lambda candidate: scores[candidate])[:_FINALISTS]
+        return min(finalists, key=score_by_cells, default=None)
 
     def _refusal(self, lanes: int, lowest_db: float, request: Request) -> NSFError:
         demands, spec = self.demands, self.demands.spec

@@ -238,7 +238,7 @@ class Demands:
         else:
             root = np.sqrt(weight)
             rows = np.hstack([self._cos[:count] * root, self._sin[:count] * root])
-            upper = np.linalg.qr(rows.T, mode="r")
+            upper = np.asarray(np.linalg.qr(rows.T, mode="r"))
         # Reversing the taps keeps |H|, and turns an upper triangle into a lower one.
         return upper[::-1, ::-1]
 

@@ -43,7 +43,7 @@ class Pace:
         ticks = np.multiply(delay, self.levels) + np.asarray(lead)
         return np.minimum(ticks // self.lanes, MAX_DEPTH)
 
-    def load(self, delay: ArrayLike, lead: ArrayLike = 0) -> NDArray[np.float64]:
+    def load(self, delay: ArrayLike, lead: ArrayLike = 0) -> NDArray:
         """The share of a sum's tree that such a word takes up."""
         return 2.0 ** -self.depth(delay, lead)
 
