@@ -2,12 +2,19 @@
 
     python benchmarks/hardware.py --jobs 2
 
-It prints the tables of docs/figures-hardware.md, and needs the `synth` extra.
+It prints the tables of docs/figures-hardware.md, and needs the `synth` extra. Rows with the same
+logic are synthesised once. With `--keep DIR`, so are those of earlier runs with the same tools.
 """
 
 import argparse
+import hashlib
+import json
+import re
+import shutil
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from pathlib import Path
 
 from nsf_design import PRESETS, Preset, Spec, analyze, design_ntf, measure, quantize
 from nsf_hw import export, synthesize
@@ -32,51 +39,73 @@ COLUMNS = ["build", "digits", "suppression", "chirp", "peak loss", "ALUTs", "reg
 COLUMNS += ["ECP5 cells", "MHz", "area ×", "clock ×"]
 
 
-def run(job):
-    """One row of a table, without its ratios, and the ECP5 result from which they follow."""
+def synthesized(design, kept):
+    """What the tools say of a design. `kept` is a folder of their earlier results."""
+    with tempfile.TemporaryDirectory() as folder:
+        export(design, folder)
+        verilog = Path(folder, f"{design.name}.v").read_text()
+        logic = " ".join(re.sub(r"//.*", "", verilog).split())
+        path = kept / f"{hashlib.sha256(logic.encode()).hexdigest()}.json"
+        if not path.exists():
+            cyclone, ecp5 = (synthesize(folder, target=target) for target in ("cyclonev", "ecp5"))
+            figures = {
+                "aluts": cyclone.cells,
+                "registers": cyclone.registers,
+                "delay_ns": cyclone.logic_delay_ns,
+                "cells": ecp5.cells,
+                "mhz": ecp5.fmax_mhz,
+            }
+            Path(folder, "figures").write_text(json.dumps(figures))
+            shutil.move(Path(folder, "figures"), path)
+    return json.loads(path.read_text())
+
+
+def run(job, kept):
+    """One row of a table, without its ratios, and the figures from which they follow."""
     name, options = job
     case = {**PRESETS, **OTHERS}[name]
     ntf = design_ntf(case.spec)
     design = quantize(ntf, input_bits=case.input_bits, output_bits=case.output_bits, **options)
-    with tempfile.TemporaryDirectory() as folder:
-        export(design, folder)
-        cyclone, ecp5 = (synthesize(folder, target=target) for target in ("cyclonev", "ecp5"))
-    realized = analyze(design.quantized)
+    figures, realized = synthesized(design, kept), analyze(design.quantized)
     structure = design.structure if "structure" in options else f"chose {design.structure}"
-    cells = [
+    row = [
         ", ".join(filter(None, [options["optimize"], structure, options.get("dither")])),
         design.nonzero_digits,
         f"{realized.suppression_db:.2f}",
         f"{measure(design).mean_suppression_db:.2f}",
         f"{realized.peak_gain_db - analyze(ntf).peak_gain_db:.2f}",
-        cyclone.cells,
-        cyclone.registers,
-        f"{cyclone.logic_delay_ns:.1f}",
-        ecp5.cells,
-        f"{ecp5.fmax_mhz:.0f}",
+        figures["aluts"],
+        figures["registers"],
+        f"{figures['delay_ns']:.1f}",
+        figures["cells"],
+        f"{figures['mhz']:.0f}",
     ]
-    return cells, ecp5
+    return row, figures
+
+
+def print_table(name, results):
+    print(f"\n### {name}\n\n| {' | '.join(COLUMNS)} |")
+    print("|---" + "|--:" * (len(COLUMNS) - 1) + "|")
+    baseline = None
+    for row, figures in results:
+        baseline = baseline or figures
+        area, clock = (figures[key] / baseline[key] for key in ("cells", "mhz"))
+        print("|", " | ".join(map(str, [*row, f"{area:.2f}", f"{clock:.1f}"])), "|", flush=True)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--only", action="append", choices=[*PRESETS, *OTHERS], help="one table")
     parser.add_argument("--jobs", type=int, default=1, help="how many processes")
+    parser.add_argument("--keep", type=Path, metavar="DIR", help="keep the tools' results here")
     args = parser.parse_args()
 
-    tables = {name: FULL if name in PRESETS else SHORT for name in args.only or [*PRESETS, *OTHERS]}
-    with ProcessPoolExecutor(args.jobs) as pool:
-        results = pool.map(run, [(name, row) for name, rows in tables.items() for row in rows])
-        for name, rows in tables.items():
-            print(f"\n### {name}\n\n| {' | '.join(COLUMNS)} |")
-            print("|---" + "|--:" * (len(COLUMNS) - 1) + "|")
-            baseline = None
-            for _ in rows:
-                cells, ecp5 = next(results)
-                baseline = baseline or ecp5
-                cells += [f"{ecp5.cells / baseline.cells:.2f}"]
-                cells += [f"{ecp5.fmax_mhz / baseline.fmax_mhz:.1f}"]
-                print("|", " | ".join(map(str, cells)), "|", flush=True)
+    with tempfile.TemporaryDirectory() as scratch, ProcessPoolExecutor(args.jobs) as pool:
+        kept = args.keep or Path(scratch)
+        kept.mkdir(parents=True, exist_ok=True)
+        for name in args.only or [*PRESETS, *OTHERS]:
+            jobs = [(name, options) for options in (FULL if name in PRESETS else SHORT)]
+            print_table(name, pool.map(partial(run, kept=kept), jobs))
 
 
 if __name__ == "__main__":
