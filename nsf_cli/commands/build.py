@@ -3,6 +3,8 @@
 import argparse
 import logging
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -32,6 +34,7 @@ def run(args: argparse.Namespace) -> Result:
     from nsf_design.lanes.cost import cost_of_lanes
     from nsf_design.measurement.performance import performance
     from nsf_design.output import check_replaceable, write_files
+    from nsf_design.quantization.exact import has_exact_mean
     from nsf_hw import NoiseShaper
     from nsf_hw.exporter.files import export_files
     from nsf_hw.tools.synthesis.result import stored
@@ -42,7 +45,8 @@ def run(args: argparse.Namespace) -> Result:
     log = logging.getLogger("nsf")
     for name in ("design.json", FILE_NAME):
         check_replaceable(args.output / name, force=args.force)
-    design = design_from_args(args)
+    with _advice() as advice:
+        design = design_from_args(args)
 
     log.info("simulating the core against the bit-true model")
     core = NoiseShaper(design, always_ready=design.interface == "valid")
@@ -73,6 +77,8 @@ def run(args: argparse.Namespace) -> Result:
         "adders": core.adders,
         "latency": core.latency,
         "guarantees": asdict(design.guarantees),
+        "exact_mean": has_exact_mean(design),
+        "advice": advice,
         "simulated_samples": _SIMULATED_SAMPLES,
         "files": paths,
     }
@@ -89,10 +95,28 @@ def run(args: argparse.Namespace) -> Result:
         *_figures(ideal, quantized, measured, design.lanes),
         "",
         *(f"{name:<24}{text}" for name, text in facts.items()),
+        *(f"{'much faster':<24}{text}" for text in advice),
         f"{'written':<24}{args.output}: design.json, {design.name}.v, {design.name}.vhd, "
         f"{design.name}_pkg.vhd, testbenches, {FILE_NAME}",
     ]
     return Result(data, "\n".join(lines))
+
+
+@contextmanager
+def _advice() -> Iterator[list[str]]:
+    """Collect what the search says of faster cores. It is for the summary, and not progress."""
+    messages: list[str] = []
+
+    def collect(record: logging.LogRecord) -> bool:
+        messages.append(record.getMessage())
+        return False
+
+    logger = logging.getLogger("nsf.advice")
+    logger.addFilter(collect)
+    try:
+        yield messages
+    finally:
+        logger.removeFilter(collect)
 
 
 def _check_against_model(core: "NoiseShaper") -> None:
@@ -145,6 +169,7 @@ def _figures(
 def _facts(design: "Design", core: "NoiseShaper") -> dict[str, str]:
     from nsf_design.lanes.cost import cost_of_lanes
     from nsf_design.lanes.plan import network_of
+    from nsf_design.quantization.exact import has_exact_mean, has_zero_at_dc
 
     def level(code: int | None) -> str:
         if code is None:
@@ -170,6 +195,10 @@ def _facts(design: "Design", core: "NoiseShaper") -> dict[str, str]:
     if not design.levels:
         facts["input that never clips"] = level(design.guarantees.input_limit)
         facts["input that rarely clips"] = level(design.guarantees.typical_input_limit)
+        if has_exact_mean(design):
+            facts["mean output"] = "exact: no bit is dropped"
+        elif has_zero_at_dc(design.ntf):
+            facts["mean output"] = "not exact, despite the zero at DC: the loop rounds"
     if design.lanes > 1:
         facts["adders in series"] = f"at most {network_of(design).levels} in a clock"
         facts["cost of the lanes"] = str(cost_of_lanes(design))

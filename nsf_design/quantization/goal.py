@@ -1,6 +1,7 @@
 """What quantization must keep of an NTF, as limits on its response."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,6 +9,9 @@ from numpy.typing import NDArray
 from ..ntf import NTF, analyze
 from ..ntf.analysis import frequency_grid
 from ..ntf.grid import Grid
+from ..spec import Spec
+
+Real = NDArray[np.float64]
 
 #: The default loss, where it is peak gain given up at a kept suppression: just inside 1 dB.
 GAIN_LOSS_DB = 0.95
@@ -17,9 +21,13 @@ NOISE_LOSS_DB = 0.25
 _SPIKE_DB = 3.0
 #: The designer meets a suppression to within this.
 _DESIGN_TOLERANCE_DB = 0.01
-#: An import's notches are followed down to this share of its lowest lobe's power, or to -120 dB.
+
+#: Notches are filled up to this share of the power of the lowest lobe, or of the deepest band.
 _NOTCH_SHARE = 0.25
+#: A curve with neither is followed down to -120 dB.
 _DEEPEST = 1e-12
+#: An import's notch is filled no higher than the curve's mean over this share of Nyquist.
+_SMOOTHING_WIDTH = 1 / 128
 
 
 def _power(level_db: float) -> float:
@@ -28,112 +36,156 @@ def _power(level_db: float) -> float:
 
 @dataclass(frozen=True)
 class Limits:
-    """Limits on the power |H|² over a grid. `floor` is added to it for `upper` and `lower`."""
+    """Limits on the power |H|² over a grid: `lower` ≤ power + `floor` ≤ `upper`, and the means."""
 
-    frequencies: NDArray[np.float64]
-    upper: NDArray[np.float64]
-    lower: NDArray[np.float64] | None
-    floor: float
+    frequencies: Real
+    upper: Real
     #: Each row weights the grid so that the sum must not exceed one.
-    means: NDArray[np.float64]
+    means: Real
+    lower: Real | None = None
+    floor: Real | float = 0.0
 
-    def excess(self, power: NDArray[np.float64]) -> NDArray[np.float64]:
-        """By what share of its amplitude each limit is exceeded: points first, then means."""
-        parts = [np.sqrt((power + self.floor) / self.upper) - 1]
-        if self.lower is not None:
-            parts.append(1 - np.sqrt((power + self.floor) / self.lower))
-        return np.concatenate([*parts, np.sqrt(power @ self.means.T) - 1], axis=-1)
+    def hold_for(self, power: Real) -> bool:
+        filled = power + self.floor
+        is_above = self.lower is None or (filled >= self.lower).all()
+        return bool(is_above and (filled <= self.upper).all() and (self.means @ power <= 1).all())
 
 
 class Goal:
     """What the user asked for stays a hard limit, and what was optimised may get `loss_db` worse.
 
-    An imported NTF was not optimised for anything known, so its whole magnitude is followed.
+    An NTF that was not optimised for anything known is followed in its whole magnitude.
     """
 
     def __init__(self, ntf: NTF, loss_db: float | None) -> None:
         self.ntf, self._achieved = ntf, analyze(ntf)
         spec = ntf.spec
         self._bands = spec.bands if spec else ()
-        self._depths = [depth for depth in spec.depths_db if depth] if spec else []
-        self._cap_db = spec.max_gain_db if spec else None
-        self._weighted = bool(spec and spec.weighting)
-        self._by_power = bool(spec and spec.objective == "power")
+        self._has_depth = bool(spec and any(spec.depths_db))
+        self._is_weighted = bool(spec and spec.weighting)
+        fills_l1_norm = bool(spec and spec.max_l1_norm)
         # No limit on frequencies holds an l1 norm, so a design that fills one is followed too.
-        optimised = spec and self._weighted and spec.order and not spec.max_l1_norm
-        self.is_import = not (self._depths or self._cap_db or optimised)
-        in_gain = bool(self._depths) and not self.is_import
-        self.loss_db = (GAIN_LOSS_DB if in_gain else NOISE_LOSS_DB) if loss_db is None else loss_db
-        self.max_pole_radius = (spec and spec.max_pole_radius) or 1.0
-        self.floor = self._notch_floor()
-
-    def _notch_floor(self) -> float:
-        """The power below which the shape of the response no longer matters."""
-        if self._achieved.band_suppression_db:
-            return _NOTCH_SHARE * _power(-max(self._achieved.band_suppression_db))
-        power = abs(self.ntf.response(frequency_grid(self.ntf).frequencies)) ** 2
-        around = np.r_[0, power, 0]
-        lobes = power[(power > around[:-2]) & (power >= around[2:]) & (power < 1)]
-        return max(_NOTCH_SHARE * lobes.min(), _DEEPEST) if len(lobes) else _DEEPEST
-
-    def limits(self, grid: Grid) -> Limits:
-        f, achieved, spec = grid.frequencies, self._achieved, self.ntf.spec
-        no_means = np.empty((0, len(f)))
-        if self.is_import:
-            power, loss = abs(self.ntf.response(f)) ** 2 + self.floor, _power(self.loss_db)
-            return Limits(f, power * loss, power / loss, self.floor, no_means)
-        assert spec
-
-        def mean(weight: NDArray, level_db: float) -> NDArray[np.float64]:
-            return grid.weights * weight / (grid.weights @ weight) / _power(level_db)
-
-        def gain_limit(level_db: float) -> float:
-            # Under a cap the design sits on the cap, and the loss comes out of the band instead.
-            limit = min(level_db + self.loss_db, self._cap_db or np.inf)
-            return max(limit, level_db + _DESIGN_TOLERANCE_DB * (len(self._depths) > 0))
-
-        spike = np.full(len(f), _power(achieved.peak_gain_db + _SPIKE_DB))
-        if self._weighted:
-            assert achieved.weighted_noise_db is not None
-            weighted = mean(spec.weight(f), achieved.weighted_noise_db + self.loss_db)
-            total = mean(np.ones(len(f)), gain_limit(achieved.noise_gain_db))
-            return Limits(f, spike, None, 0, np.array([weighted, total]))
-
-        reached = (
-            achieved.band_power_db if self._by_power else np.negative(achieved.band_suppression_db)
+        is_optimised = spec is not None and (
+            self._has_depth
+            or spec.max_gain_db
+            or (spec.weighting and spec.order and not fills_l1_norm)
         )
-        levels = [
-            level + self.loss_db if asked is None else max(-asked, level - _DESIGN_TOLERANCE_DB)
-            for level, asked in zip(reached, spec.depths_db, strict=True)
-        ]
-        inside = [grid.within(band) for band in self._bands]
-        if self._by_power:
-            assert achieved.out_of_band_power_db is not None
-            outside = mean(~np.any(inside, axis=0), gain_limit(achieved.out_of_band_power_db))
-            return Limits(f, spike, None, 0, np.array([*map(mean, inside, levels), outside]))
-        upper = np.full(len(f), _power(gain_limit(achieved.peak_gain_db)))
-        for mask, level in zip(inside, levels, strict=True):
-            upper[mask] = np.minimum(upper[mask], _power(level))
-        return Limits(f, upper, None, 0, no_means)
+        #: Whether the magnitude is held at every frequency, from above and from below.
+        self.follows_curve = not is_optimised
+        #: Whether that curve is the user's own, so that round-off must keep to it as well.
+        self.is_import = self.follows_curve and not fills_l1_norm
+
+        default_db = GAIN_LOSS_DB if self._has_depth else NOISE_LOSS_DB
+        self.loss_db = default_db if loss_db is None else loss_db
+        self.max_pole_radius = (spec and spec.max_pole_radius) or 1.0
 
     def is_met_by(self, quantized: NTF) -> bool:
         """Checked at the true maxima of its own response."""
+        if abs(quantized.poles).max() > self.max_pole_radius:
+            return False
         grid = frequency_grid(quantized)
-        power = abs(quantized.response(grid.frequencies)) ** 2
-        inside = abs(quantized.poles).max() <= self.max_pole_radius
-        return bool(inside and self.limits(grid).excess(power).max() <= 0)
+        return self.limits(grid).hold_for(abs(quantized.response(grid.frequencies)) ** 2)
 
-    def noise_weights(self, frequencies: NDArray[np.float64]) -> NDArray[np.float64]:
+    def limits(self, grid: Grid) -> Limits:
+        spec = self.ntf.spec
+        if spec is None or self.follows_curve:
+            return self._curve_limits(grid.frequencies)
+        if self._is_weighted:
+            return self._weighted_limits(spec, grid)
+        if spec.objective == "power":
+            return self._power_limits(spec, grid)
+        return self._peak_limits(spec, grid)
+
+    def floor(self, frequencies: Real) -> Real:
+        """The power that fills the curve's notches, whose exact depth does not matter."""
+        if not self.is_import:
+            return np.full(len(frequencies), self._notch_level)
+        # Two Gauss points give the mean over the width. It exceeds the curve only in a notch.
+        offset = _SMOOTHING_WIDTH / 2 / np.sqrt(3)
+        below, power, above = self._ideal_power(frequencies + np.array([[-offset], [0], [offset]]))
+        return np.clip(
+            (below + above) / 2 - power, min(_DEEPEST, self._notch_level), self._notch_level
+        )
+
+    def noise_weights(self, frequencies: Real) -> Real:
         """How much noise counts at each frequency, with a row for each band."""
-        if self._weighted and self.ntf.spec:
+        if self._is_weighted and self.ntf.spec:
             return self.ntf.spec.weight(frequencies)[None]
         if self._bands:
             return np.array([(b.low <= frequencies) & (frequencies <= b.high) for b in self._bands])
-        return 1 / (abs(self.ntf.response(frequencies))[None] ** 2 + self.floor)
+        return 1 / (self._ideal_power(frequencies)[None] + self._notch_level)
 
-    def noise_reference(self, grid: Grid, power: NDArray[np.float64]) -> NDArray[np.float64]:
+    def noise_reference(self, grid: Grid, power: Real) -> Real:
         """The response with its notches filled: what round-off must not stand out from."""
-        reference = power + self.floor
-        for mask in map(grid.within, () if self._weighted else self._bands):
-            reference[mask] = power[mask].max()
+        reference = power + self.floor(grid.frequencies)
+        if not (self._is_weighted or self.is_import):
+            for inside in map(grid.within, self._bands):
+                reference[inside] = power[inside].max()
         return reference
+
+    def _ideal_power(self, frequencies: Real) -> Real:
+        return abs(self.ntf.response(frequencies)) ** 2
+
+    @cached_property
+    def _notch_level(self) -> float:
+        if self._achieved.band_suppression_db:
+            return _NOTCH_SHARE * _power(-max(self._achieved.band_suppression_db))
+        power = self._ideal_power(frequency_grid(self.ntf).frequencies)
+        padded = np.pad(power, 1)
+        lobes = power[(power > padded[:-2]) & (power >= padded[2:]) & (power < 1)]
+        return max(_NOTCH_SHARE * lobes.min(), _DEEPEST) if len(lobes) else _DEEPEST
+
+    def _curve_limits(self, frequencies: Real) -> Limits:
+        floor, loss = self.floor(frequencies), _power(self.loss_db)
+        filled = self._ideal_power(frequencies) + floor
+        no_means = np.empty((0, len(frequencies)))
+        return Limits(frequencies, filled * loss, no_means, lower=filled / loss, floor=floor)
+
+    def _weighted_limits(self, spec: Spec, grid: Grid) -> Limits:
+        achieved = self._achieved
+        assert achieved.weighted_noise_db is not None
+        means = [
+            _mean(grid, spec.weight(grid.frequencies), achieved.weighted_noise_db + self.loss_db),
+            _mean(grid, 1.0, self._gain_limit_db(spec, achieved.noise_gain_db)),
+        ]
+        return Limits(grid.frequencies, self._spike_limit(grid), np.array(means))
+
+    def _power_limits(self, spec: Spec, grid: Grid) -> Limits:
+        achieved = self._achieved
+        assert achieved.out_of_band_power_db is not None
+        inside = [grid.within(band) for band in self._bands]
+        levels_db = self._band_limits_db(spec, achieved.band_power_db)
+        outside_db = self._gain_limit_db(spec, achieved.out_of_band_power_db)
+        means = [_mean(grid, *band) for band in zip(inside, levels_db, strict=True)]
+        means.append(_mean(grid, ~np.any(inside, axis=0), outside_db))
+        return Limits(grid.frequencies, self._spike_limit(grid), np.array(means))
+
+    def _peak_limits(self, spec: Spec, grid: Grid) -> Limits:
+        achieved, count = self._achieved, len(grid.frequencies)
+        upper = np.full(count, _power(self._gain_limit_db(spec, achieved.peak_gain_db)))
+        reached_db = tuple(-depth for depth in achieved.band_suppression_db)
+        for band, level_db in zip(self._bands, self._band_limits_db(spec, reached_db), strict=True):
+            inside = grid.within(band)
+            upper[inside] = np.minimum(upper[inside], _power(level_db))
+        return Limits(grid.frequencies, upper, np.empty((0, count)))
+
+    def _band_limits_db(self, spec: Spec, reached_db: tuple[float, ...]) -> list[float]:
+        """A depth that was asked for is kept. Any other band may rise by the loss."""
+        return [
+            level + self.loss_db if depth is None else max(-depth, level - _DESIGN_TOLERANCE_DB)
+            for level, depth in zip(reached_db, spec.depths_db, strict=True)
+        ]
+
+    def _gain_limit_db(self, spec: Spec, reached_db: float) -> float:
+        """The gain may rise by the loss, but not above a cap. A design may sit on its cap."""
+        limit_db = min(reached_db + self.loss_db, spec.max_gain_db or np.inf)
+        return max(limit_db, reached_db + _DESIGN_TOLERANCE_DB if self._has_depth else reached_db)
+
+    def _spike_limit(self, grid: Grid) -> Real:
+        return np.full(len(grid.frequencies), _power(self._achieved.peak_gain_db + _SPIKE_DB))
+
+
+def _mean(grid: Grid, weight: NDArray | float, limit_db: float) -> Real:
+    """The row of `Limits.means` that holds the weighted mean power to `limit_db`."""
+    weights = grid.weights * weight
+    return weights / weights.sum() / _power(limit_db)

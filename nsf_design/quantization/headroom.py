@@ -10,6 +10,7 @@ from ..fixed.csd import CSD
 from ..fixed.dither import Dither
 from ..ntf.deepest import RESERVE_DB
 from ..proof.guarantees import reach, room
+from .exact import keeps_every_bit, with_every_bit
 
 #: Quantization moves the l1 norm by less than this factor, either way.
 _L1_DRIFT = 1.25
@@ -82,6 +83,8 @@ def scaled_to_fit(design: Design) -> Design:
     ]
     for gain in sorted((gain for gain in gains if gain < largest), reverse=True):
         scaled = replace(design, gain=CSD(gain))
+        if keeps_every_bit(design):
+            scaled = with_every_bit(scaled)
         if scaled.guarantees.input_limit == design.datapath.input_word.high:
             return scaled
     raise _refusal(float(reach(design.datapath)), 2**design.output_bits, design.output_bits)

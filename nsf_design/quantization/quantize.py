@@ -13,10 +13,12 @@ from ..lanes.choice import check_structure, design_with_lanes, with_tail_on_inpu
 from ..ntf import NTF, analyze
 from ..request import Request
 from ..structures import integrators
-from .choice import Chooser
+from .choice import cheapest_design
+from .drafts import Job
 from .goal import Goal
 from .headroom import refuse_clipping, refuse_early, refuse_lower_level, scaled_to_fit
 from .plans import plans
+from .textbook import textbook_design
 
 
 def quantize(
@@ -155,11 +157,11 @@ def quantize(
             design = design_with_lanes(ntf, make, request, source)
         else:
             rounds = plans(ntf, structure, optimize)
-            chooser = Chooser(Goal(ntf, request.max_loss_db), make, source)
+            job = Job(Goal(ntf, request.max_loss_db), make, source)
             if optimize == "none":
-                design = chooser.textbook(rounds[0][0], signal_format)
+                design = textbook_design(job, rounds[0][0], signal_format)
             else:
-                design = chooser.cheapest(rounds, request.effort)
+                design = cheapest_design(job, rounds, request.effort)
         if full_scale:
             design = scaled_to_fit(design)
             if lanes > 1:

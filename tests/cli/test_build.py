@@ -110,3 +110,11 @@ def test_help_has_an_example_and_loads_no_library(command):
     assert "example:\n  nsf " in done.stdout
     assert "numpy" not in done.stderr
     assert "amaranth" not in done.stderr
+
+
+def test_the_summary_points_out_a_much_faster_core_of_nearly_the_same_size(tmp_path, capsys):
+    command = "build --order 4 --band 0.125 --suppression 30 --input-bits 16 --output-bits 4"
+    assert main([*command.split(), "-o", str(tmp_path)]) == 0
+    printed = capsys.readouterr()
+    assert "much faster             --optimize speed: about" in printed.out
+    assert "speed" not in printed.err

@@ -15,7 +15,8 @@ from nsf_design import (
     measure,
     quantize,
 )
-from nsf_design.quantization.cost import logic_cells
+from nsf_design.quantization.choice import preferred
+from nsf_design.quantization.cost import Cost, cost, logic_cells
 
 STRUCTURES = ["p-block", "h-block", "multiple-feedback"]
 
@@ -141,6 +142,31 @@ def test_a_scout_that_is_not_minimum_phase_does_not_rule_its_structure_out():
         for structure in (None, "multiple-feedback")
     )
     assert logic_cells(chosen.datapath) <= 1.05 * logic_cells(cascade.datapath)
+
+
+@pytest.mark.parametrize(
+    ("rival", "wins"),
+    [
+        (Cost(cells=490, registers=100, levels=8), True),  # Smaller.
+        (Cost(cells=490, registers=150, levels=8), False),  # Fewer cells, but larger in all.
+        (Cost(cells=490, registers=250, levels=7), True),  # Fewer cells, and faster.
+        (Cost(cells=520, registers=250, levels=7), False),
+        (Cost(cells=520, registers=250, levels=3), True),  # As small as estimates can tell.
+        (Cost(cells=600, registers=250, levels=3), False),
+    ],
+)
+def test_registers_count_unless_they_buy_speed_at_no_cost_in_logic(rival, wins):
+    costs = {"first": Cost(cells=500, registers=100, levels=8), "rival": rival}
+    assert preferred(costs) == ("rival" if wins else "first")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("preset", PRESETS)
+def test_the_default_is_not_both_larger_and_slower_than_another_core(preset):
+    default = cost(quick_design(preset, effort=1).datapath)
+    for options in ({"structure": "lookahead"}, {"structure": "multiple-feedback"}):
+        other = cost(quick_design(preset, effort=1, **options).datapath)
+        assert other.levels >= default.levels or other.cells > default.cells
 
 
 def test_no_state_is_without_effect():
