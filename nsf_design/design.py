@@ -24,7 +24,7 @@ from .ntf import NTF
 from .proof.guarantees import Guarantees, prove
 from .proof.worst_case import worst_case
 from .request import Request
-from .structures import STRUCTURES, integrators, whole_taps
+from .structures import STRUCTURES, whole_taps
 
 OPTIMIZE = ("area", "speed", "none")
 INTERFACES = ("valid", "axis")
@@ -124,9 +124,10 @@ class Design:
         check_choice("optimize", self.optimize, OPTIMIZE)
         check_interface(self.interface, aresetn=self.aresetn, tlast=self.tlast)
         check_widths(self.input_bits, self.output_bits)
-        if not STRUCTURES[self.structure].layout.takes(len(self.sections), len(self.taps)):
+        sections, taps, stages = len(self.sections), len(self.taps), len(self.stages)
+        if not STRUCTURES[self.structure].layout.takes(sections, taps, stages):
             raise NSFError(
-                f"{len(self.sections)} sections and {len(self.taps)} taps do not make "
+                f"{sections} sections, {taps} taps and {stages} stages do not make "
                 f"a {self.structure} structure; quantize the NTF again for it"
             )
         if not 0 < self.gain.value <= 1:
@@ -171,10 +172,7 @@ class Design:
                 saturation=saturation,
                 input_limit=saturation.input_limit(self.input_bits, self.gain),
             )
-        if self.stages:
-            loop_filter = integrators.integrators(self.stages)
-        else:
-            loop_filter = STRUCTURES[self.structure].loop_filter(self.sections, self.taps)
+        loop_filter = STRUCTURES[self.structure].loop_filter(self.sections, self.taps, self.stages)
         return Datapath(
             loop_filter=loop_filter,
             around=around,
@@ -316,8 +314,8 @@ def check_interface(interface: str, *, aresetn: bool, tlast: bool) -> None:
 def _check_modulator(design: Design) -> None:
     """Check what a modulator must have, and what only a modulator may."""
     saturation, stages = design.saturation, design.stages
-    if bool(stages) != (design.structure == integrators.NAME) or (stages and not saturation):
-        raise NSFError(f"a modulator of the {integrators.NAME} structure has stages, and no other")
+    if stages and not saturation:
+        raise NSFError(f"only a modulator can have the {design.structure} structure")
     if stages and (stages[0].link or stages[-1].back or not all(s.link for s in stages[1:])):
         raise NSFError("each stage but the first needs a link, and the last has no stage after it")
     if not saturation:

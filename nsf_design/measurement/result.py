@@ -163,7 +163,7 @@ class Measurement:
         )
 
     def _repr_html_(self) -> str:
-        return panel_html(self._title(), self._rows(), {"The error's spectrum": self.plot})
+        return panel_html(self.title, self._rows(), {"The error's spectrum": self.plot})
 
     def _against_theory(self) -> dict[str, tuple[float, float]]:
         """The measured and the predicted value of each figure that has both."""
@@ -205,14 +205,16 @@ class Measurement:
         )
         return rows | {"clipped samples": f"{self.clipped:,}"}
 
-    def _title(self) -> str:
+    @property
+    def title(self) -> str:
+        """The stimulus, its length and its level, in one line."""
         level = f", peak {self.level_dbfs:z.2f} dBFS" if np.isfinite(self.level_dbfs) else ""
         return f"{self.stimulus}: {self.samples:,} samples{level}"
 
     def __str__(self) -> str:
         rows = self._rows()
         width = max(map(len, rows)) + 2
-        return "\n".join([self._title(), *(f"  {k:<{width}}{text}" for k, text in rows.items())])
+        return "\n".join([self.title, *(f"  {k:<{width}}{text}" for k, text in rows.items())])
 
 
 def _plain(value: Any) -> Any:

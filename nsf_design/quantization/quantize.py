@@ -12,7 +12,7 @@ from ..fixed.signal_format import SignalFormat
 from ..lanes.choice import check_structure, design_with_lanes, with_tail_on_input_grid
 from ..ntf import NTF, analyze
 from ..request import Request
-from ..structures import integrators
+from ..structures import STRUCTURES, Layout
 from .choice import cheapest_design
 from .drafts import Job
 from .goal import Goal
@@ -174,8 +174,11 @@ def quantize(
 
 
 def _check_combination(request: Request, optimize: str, *, wrap: bool) -> None:
-    if request.structure == integrators.NAME:
-        integrators.refuse_without_levels()
+    if request.structure and STRUCTURES[request.structure].layout is Layout.CHAIN:
+        raise NSFError(
+            f"the {request.structure} structure is for modulators; give `levels`, or another "
+            "`structure`"
+        )
     if request.signal_format is not None and optimize != "none":
         raise NSFError(
             f"the signal format {request.signal_format!r} is for the textbook build; add "

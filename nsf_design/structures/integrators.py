@@ -12,9 +12,7 @@ exactly one at every frequency. Both are registers, so no path has more than one
 """
 
 from collections.abc import Sequence
-from typing import NoReturn
 
-from ..errors import NSFError
 from ..fixed.csd import ONE
 from ..fixed.stage import Stage
 from ..fixed.word import Rounding
@@ -31,11 +29,6 @@ def state_names(count: int) -> list[str]:
 
 
 @structure(NAME, Layout.CHAIN)
-def refuse_without_levels(*constants: object) -> NoReturn:
-    """What `quantize` finds are sections and taps, and a chain cannot be wired from those."""
-    raise NSFError(f"the {NAME} structure is for modulators; give `levels`, or another `structure`")
-
-
 def integrators(stages: Sequence[Stage]) -> LoopFilter:
     sums = state_names(len(stages))
     states = [*sums[:-1], "u"]
