@@ -1,6 +1,8 @@
 """Argument parsing, output and error reporting, shared by all commands."""
 
 import argparse
+import atexit
+import gc
 import io
 import json
 import keyword
@@ -20,6 +22,9 @@ from .flags import flags_by_argument, ignore_case_of_choices, with_flags
 _EXIT_FAILED = 1
 _EXIT_USAGE = 2
 _EXIT_INTERRUPTED = 130
+#: Python looks for reference cycles after this many new objects. At its own 700, the imports and
+#: the elaboration of a core spend a tenth of their time on that.
+_OBJECTS_PER_COLLECTION = 200_000
 
 
 class _UsageError(Exception):
@@ -176,6 +181,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     >>> main(["design", "--order", "none"])
     2
     """
+    if argv is None:  # The process is ours.
+        gc.set_threshold(_OBJECTS_PER_COLLECTION)
+        atexit.register(gc.freeze)  # Nor is there any need to collect them at the end.
     argv = sys.argv[1:] if argv is None else list(argv)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # A Windows pipe may not take every character.

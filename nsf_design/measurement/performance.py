@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft
 
 from ..design import Design
 from ..kernel import Kernel
@@ -175,7 +174,7 @@ class _Analyzer:
         self._model.process(codes[-_SETTLING:])
         output = self._model.process(codes)
         values = (output.samples - datapath.zero_code) / datapath.full_scale_steps
-        return abs(fft.rfft(values * self._window)) ** 2, int(output.clipped.sum())
+        return abs(np.fft.rfft(values * self._window)) ** 2, int(output.clipped.sum())
 
     def _around(self, bin_number: int) -> slice:
         aliased = abs((bin_number + self.length // 2) % self.length - self.length // 2)

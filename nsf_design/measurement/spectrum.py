@@ -11,7 +11,6 @@ from functools import cached_property
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
-from scipy import fft, special
 
 from ..ntf import NTF, Analysis
 from ..spec import Band
@@ -41,7 +40,7 @@ class Window:
     @cached_property
     def values(self) -> NDArray[np.float64]:
         """The window, scaled so that white noise of power one has a spectrum of one."""
-        values = special.i0(self.beta * np.sqrt(1 - np.linspace(-1, 1, self.length) ** 2))
+        values = np.kaiser(self.length, self.beta)
         return values / np.sqrt(np.sum(values**2))
 
     @cached_property
@@ -116,7 +115,7 @@ class Welch:
         if len(samples) >= length:
             segments = sliding_window_view(samples, length)[::hop]
             # Real and imaginary parts alternate in this view, which is faster than abs() ** 2.
-            parts = fft.rfft(segments * self._window.values, overwrite_x=True).view(np.float64)
+            parts = np.fft.rfft(segments * self._window.values).view(np.float64)
             squares = np.einsum("ij,ij->j", parts, parts)
             self._sum += squares[::2] + squares[1::2]
             count = len(segments)

@@ -55,8 +55,6 @@ def frequency_axis(
     ax: "Axes", spec: Spec | None, limits: tuple[float, float] | None = None
 ) -> None:
     """Label the axis and shade the bands. `limits`, in shares of Nyquist, make it linear."""
-    from matplotlib.ticker import EngFormatter, FormatStrFormatter
-
     scale = axis_scale(spec)
     start = None if limits else log_start(spec)
     if start:
@@ -64,12 +62,20 @@ def frequency_axis(
     low, high = limits or (start or 0, 1)
     ax.set_xlim(low * scale, high * scale)
     in_hz = bool(spec and spec.sample_rate_hz)
-    ax.xaxis.set_major_formatter(EngFormatter(sep="") if in_hz else FormatStrFormatter("%g"))
+    ax.xaxis.set_major_formatter(lambda value, _: _with_prefix(value) if in_hz else f"{value:g}")
     ax.set_xlabel("frequency (Hz)" if in_hz else "frequency (share of Nyquist)")
     for i, band in enumerate(spec.bands if spec else ()):
         label = None if i else "band"
         ax.axvspan(band.low * scale, band.high * scale, color=GREEN, alpha=0.1, lw=0, label=label)
     ax.grid(alpha=0.3)
+
+
+def _with_prefix(value: float) -> str:
+    """As in 44.1k."""
+    for prefix, size in (("G", 1e9), ("M", 1e6), ("k", 1e3)):
+        if abs(value) >= size:
+            return f"{value / size:g}{prefix}"
+    return f"{value:g}"
 
 
 def legend(ax: "Axes") -> None:

@@ -20,6 +20,8 @@ from .search import search
 
 #: A float has no more fraction bits than this to round to.
 _MAX_COMMON_BITS = 52
+#: Rounding to more bits than this moves a start too little to bring it inside the limits.
+_MAX_LUCKY_BITS = 8
 #: Starts for plain rounding: how hard each pulls the poles inward, and the steps of its fit.
 _PULLS, _STEPS = (8, 4, 2, 1, 0), 28
 #: The work of a search at effort 1. A *path* is one candidate that is followed through one pass,
@@ -79,7 +81,9 @@ class Candidates:
         for pull in _PULLS:
             problem.pull_poles(pull)
             starts.append(problem.fit(problem.centre.theta, self.plan.form.free, _STEPS).theta[0])
-        for length in range(_MAX_COMMON_BITS + 1):
+        # If no start meets the goal, only the luck of a coarse rounding can.
+        is_hopeful = any(self._checked(list(map(CSD, start))) for start in starts)
+        for length in range(1 + (_MAX_COMMON_BITS if is_hopeful else _MAX_LUCKY_BITS)):
             for start in starts:
                 rounded = [CSD.nearest(value, fraction_bits=length) for value in start]
                 if constants := self._checked(rounded):

@@ -23,8 +23,9 @@ _Key = TypeVar("_Key")
 
 #: The shares of the effort for scouting each plan, for the best plan, and for its runner-up.
 _SCOUT_SHARE, _BEST_SHARE, _RUNNER_UP_SHARE = 0.1, 0.5, 0.25
-#: The runner-up gets its share only if shrinking to this part of its size would make it win.
-_HOPED_FOR_SIZE = 0.97
+#: The runner-up gets its share only if shrinking to this part of its size would make it win. Where
+#: structures compete, their scouts have used up more of the time, so it must be closer.
+_HOPED_FOR_SIZE, _HOPED_FOR_SIZE_IN_A_CONTEST = 0.9, 0.97
 #: At effort 1, this many constants' worth of candidates are costed in full, for each plan.
 _FINALIST_CONSTANTS = 400
 
@@ -100,15 +101,18 @@ def _searched(job: Job, plans: Sequence[Plan], effort: float) -> list[Draft]:
     # A deeper search usually finds minimum phase where its scout did not, so that flaw is ignored.
     waiting = {c: draft.cost for c, draft in scouts.items() if not draft.clips}
     waiting = waiting or {c: draft.cost for c, draft in scouts.items()}
+    is_contest = len(structures) > 1
+    shrinkage = _HOPED_FOR_SIZE_IN_A_CONTEST if is_contest else _HOPED_FOR_SIZE
     for share in (_BEST_SHARE, _RUNNER_UP_SHARE):
         if not waiting:
             break
         candidates = preferred(waiting)
-        hoped_for, leader = waiting.pop(candidates).scaled(_HOPED_FOR_SIZE), _best_of(drafts)
+        hoped_for, leader = waiting.pop(candidates).scaled(shrinkage), _best_of(drafts)
         can_win = any(leader.flaws) or preferred({False: leader.cost, True: hoped_for})
-        is_exhausted = candidates.is_small and not any(scouts[candidates].flaws) and effort <= 1
+        is_well_scouted = candidates.is_small and not any(scouts[candidates].flaws)
+        is_enough = is_contest and is_well_scouted and effort <= 1
         is_deeper = candidates.beam(effort * share) != candidates.beam(effort * _SCOUT_SHARE)
-        if can_win and is_deeper and not is_exhausted:
+        if can_win and is_deeper and not is_enough:
             drafts += filter(None, [_best_finalist(job, candidates, effort * share)])
     return drafts
 
