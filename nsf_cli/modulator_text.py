@@ -4,7 +4,6 @@ import math
 
 from nsf_design import Design
 from nsf_design.measurement.performance import Performance
-from nsf_design.modulator.defaults import dither_cost_db
 
 
 def figures(result: Performance) -> dict[str, str]:
@@ -24,6 +23,8 @@ def figures(result: Performance) -> dict[str, str]:
     else:
         facts["worst idle tone"] = "none"
     if design.dither != "none":
+        from nsf_design.modulator.defaults import dither_cost_db  # It loads SciPy.
+
         assert design.saturation
         size = design.datapath.dither.word.magnitude * float(design.saturation.dither_scale)
         facts["dither"] = (
