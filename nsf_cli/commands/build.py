@@ -167,7 +167,7 @@ def _figures(
 
 
 def _facts(design: "Design", core: "NoiseShaper") -> dict[str, str]:
-    from nsf_design.lanes.cost import cost_of_lanes
+    from nsf_design.lanes.cost import cost_of_lanes, offset_steps
     from nsf_design.lanes.plan import network_of
     from nsf_design.quantization.exact import has_exact_mean, has_zero_at_dc
 
@@ -202,6 +202,8 @@ def _facts(design: "Design", core: "NoiseShaper") -> dict[str, str]:
     if design.lanes > 1:
         facts["adders in series"] = f"at most {network_of(design).levels} in a clock"
         facts["cost of the lanes"] = str(cost_of_lanes(design))
+        if abs(offset := offset_steps(design)) > 2**-10:
+            facts["offset at DC"] = f"about {offset:.2g} output steps"
     if design.gain.value != 1:
         facts["signal gain"] = f"{float(design.gain):g} ({20 * math.log10(design.gain):.2f} dB)"
     if design.signal_format:
