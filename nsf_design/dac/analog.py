@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 #: The ideal filter takes whatever could alias down by this much.
-_STOP_DB = 170
+STOP_DB = 170.0
 #: The first of its two stages leaves at least this multiple of the output rate.
 _MIDDLE_RATIO = 4
 
@@ -24,9 +24,9 @@ class _Decimator:
 
     def __init__(self, ratio: int, pass_edge: float, stop_edge: float) -> None:
         self._ratio = ratio
-        spans = math.ceil((_STOP_DB - 8) / (2.285 * 2 * math.pi * (stop_edge - pass_edge)))
+        spans = math.ceil((STOP_DB - 8) / (2.285 * 2 * math.pi * (stop_edge - pass_edge)))
         times = (np.arange(spans * ratio) - (spans * ratio - 1) / 2) / ratio
-        window = np.kaiser(spans * ratio, 0.1102 * (_STOP_DB - 8.7))
+        window = np.kaiser(spans * ratio, 0.1102 * (STOP_DB - 8.7))
         taps = np.sinc((pass_edge + stop_edge) * times) * window
         # Row k weighs the block of inputs that is k blocks younger than the oldest.
         self._blocks = (taps / taps.sum()).reshape(spans, ratio)

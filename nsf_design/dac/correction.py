@@ -28,8 +28,9 @@ from .pins import MAX_LEVELS
 
 #: The fraction bits of the tables. Their rounding error is differenced, and so is far below this.
 TABLE_FRACTION_BITS = 16
-#: The prediction rounds x to at least this many bits.
-_LEAST_PREDICTION_BITS = 6
+#: The prediction reads this many bits of x. With a slow signal, all of that rounding error is in
+#: the band, where the taps remove it only roughly: 6 bits would limit a 20 Hz tone to 103 dB.
+PREDICTION_BITS = 9
 _MAX_TAPS = 8
 _MAX_TAP_FRACTION_BITS = 24
 #: The fit weighs the taps' size by this, or by more until their gain is below the limit. The gain
@@ -72,15 +73,11 @@ class PWMCorrection:
         """c for each code of the modulator."""
         return tuple(self.bend(Fraction(code, self.levels - 1)) for code in range(self.levels))
 
-    @property
-    def prediction_bits(self) -> int:
-        return max(_LEAST_PREDICTION_BITS, (self.levels - 2).bit_length())
-
     @cached_property
     def prediction_table(self) -> tuple[int, ...]:
-        """p for the duty of x, rounded half up to a multiple of ``2**-prediction_bits``."""
-        steps = 1 << self.prediction_bits
-        return tuple(self.bend(Fraction(step, steps)) for step in range(steps + 1))
+        """p for the duty of x, rounded down to a multiple of ``2**-PREDICTION_BITS``."""
+        steps = 1 << PREDICTION_BITS
+        return tuple(self.bend(Fraction(step, steps)) for step in range(steps))
 
     @property
     def tap_fraction_bits(self) -> int:

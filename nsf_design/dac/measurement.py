@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ..checks import number, whole_number
 from ..errors import NSFError
 from ..progress import Progress
-from .analog import Listener
+from .analog import STOP_DB, Listener
 from .design import DACDesign, check_dac
 from .model import DACModel
 from .rates import hertz
@@ -31,7 +31,7 @@ _SETTLING_CYCLES = 50
 #: A tone must complete this many cycles, to be told from DC.
 _LEAST_CYCLES = 3
 _HIGHEST_HARMONIC = 9
-#: Far below the rounding of the filters. It stands for zero, so that every figure is finite.
+#: Stands for a power of zero.
 _NO_POWER = 1e-40
 #: The tone is subtracted before the window, whose side lobes need only suit the noise.
 _KAISER_BETA = 8
@@ -40,6 +40,8 @@ _KAISER_BETA = 8
 @dataclass(frozen=True, kw_only=True)
 class DACMeasurement:
     """What :func:`measure_dac` found at the pins. All noise is summed over the band, unweighted.
+
+    No ratio goes beyond 170 dB, which is as far as the measurement's own filter can be trusted.
 
     Attributes
     ----------
@@ -285,4 +287,5 @@ class _Record:
 
 
 def _ratio_db(power: float, other: float) -> float:
-    return 10 * (math.log10(max(power, _NO_POWER)) - math.log10(max(other, _NO_POWER)))
+    ratio_db = 10 * math.log10(max(power, _NO_POWER) / max(other, _NO_POWER))
+    return min(max(ratio_db, -STOP_DB), STOP_DB)

@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike, NDArray
 from ..errors import NSFError
 from ..kernel import Kernel
 from ..model import Output
-from .correction import TABLE_FRACTION_BITS, PWMCorrection
+from .correction import PREDICTION_BITS, TABLE_FRACTION_BITS, PWMCorrection
 from .design import DACDesign, check_dac
 from .interpolator.model import input_frames
 
@@ -99,7 +99,7 @@ def _corrected(kernel: Kernel, correction: PWMCorrection, bits: int) -> str:
     """The kernel's source, in which each sample is replaced by the corrected one before it."""
     x, p, p_last, *misses = (f"history[{k}]" for k in range(len(_KEPT) + len(correction.taps)))
     top, scale = 1 << (bits - 1), 1 << correction.tap_fraction_bits
-    dropped = bits - correction.prediction_bits
+    dropped = bits - PREDICTION_BITS
     products = [f"{scale} * (pwm_p_ahead - 2 * {p} + {p_last})"]
     products += [
         f"{int(tap.value * scale)} * {miss}"
@@ -109,7 +109,7 @@ def _corrected(kernel: Kernel, correction: PWMCorrection, bits: int) -> str:
     shift = f">> {exact_bits - bits + 1}" if exact_bits >= bits else f"<< {bits - 1 - exact_bits}"
     before = [
         "pwm_x_ahead = samples[n]",
-        f"pwm_p_ahead = predictions[(pwm_x_ahead + {top + (1 << (dropped - 1))}) >> {dropped}]",
+        f"pwm_p_ahead = predictions[(pwm_x_ahead + {top}) >> {dropped}]",
         f"pwm_excess = ({' + '.join(products)}) {shift}",
         f"samples[n] = min(max({x} - pwm_excess, {-top}), {top - 1})",
     ]

@@ -61,7 +61,7 @@ def test_a_new_design_meets_its_figures(pin):
     design = design_dac(
         input_rate_hz=48e3, input_bits=24, clock_hz=49.152e6, channels=2, pin=pin, effort=0
     )
-    for tone_hz in (100, 3001, 6600, 9950, 20_000):
+    for tone_hz in (40, 3001, 6600, 9950, 20_000):
         result = measure_dac(design, tone_hz=tone_hz, frames=4096)
         assert min(result.sinad_db, result.silent_db) >= TARGET_DB[pin]
         assert not result.clipped
@@ -82,10 +82,10 @@ def test_the_corrected_modulator_against_exact_fractions():
     x = np.random.default_rng(0).integers(-top // 2, top // 2, 300)
     x[100:130], x[130:160] = top - 1, -top
     shaper, expected = Model(design.modulator), []
-    p, misses, steps = [0, 0], [0] * len(correction.taps), 2**correction.prediction_bits
+    p, misses, steps = [0, 0], [0] * len(correction.taps), 512
     for before, ahead in zip([0, *x.tolist()], x.tolist(), strict=False):
         duty = Fraction(ahead + top, 2 * top)
-        p.append(correction.bend(Fraction(math.floor(duty * steps + Fraction(1, 2)), steps)))
+        p.append(correction.bend(Fraction(math.floor(duty * steps), steps)))
         excess = p[-1] - 2 * p[-2] + p[-3]
         excess += sum(tap.value * miss for tap, miss in zip(correction.taps, misses, strict=True))
         u = before - math.floor(excess * Fraction(top, 2**16))

@@ -4,17 +4,18 @@
 from collections.abc import Sequence
 
 from amaranth import Cat, Module, Signal, Value, signed
-from amaranth.lib import memory, stream, wiring
+from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from nsf_design import CSD, Design, Word
-from nsf_design.dac.correction import TABLE_FRACTION_BITS, PWMCorrection
+from nsf_design.dac.correction import PREDICTION_BITS, TABLE_FRACTION_BITS, PWMCorrection
 from nsf_design.fixed.adders import plan_adders
 
 from ..arithmetic.fixed import Fixed
 from ..arithmetic.sums import build_sums
 from ..notes import describe, explain
 from .interleaved import InterleavedShaper
+from .memories import read_only_memory
 from .saturation import saturated
 from .sharing import Ring, delayed
 
@@ -53,10 +54,9 @@ class CorrectedShaper(wiring.Component):
         with m.If(arrives):
             m.d.sync += [busy.eq(1), x_ahead.eq(self.i.payload)]
 
-        duty = Signal(correction.prediction_bits + 1)
-        explain(duty, f"(x_ahead + 1) / 2, rounded to {correction.prediction_bits} fraction bits")
-        top = Cat(x_ahead[bits - len(duty) : -1], ~x_ahead[-1])
-        m.d.comb += duty.eq(top[1:] + top[0])
+        duty = Signal(PREDICTION_BITS)
+        explain(duty, f"(x_ahead + 1) / 2, rounded down to {PREDICTION_BITS} fraction bits")
+        m.d.comb += duty.eq(Cat(x_ahead[-PREDICTION_BITS:-1], ~x_ahead[-1]))
         p_ahead, p_word = _look_up(m, "p_ahead", "bend(duty)", correction.prediction_table, duty)
         c, c_word = _look_up(m, "c", "bend(code)", correction.code_table, shaper.o.payload)
 
@@ -118,7 +118,7 @@ def _look_up(
 ) -> tuple[Signal, Word]:
     """``table[index]`` a clock later, and its range."""
     word = Word(min(table), max(table), TABLE_FRACTION_BITS)
-    rom = memory.Memory(shape=signed(word.bits), depth=len(table), init=table)
+    rom = read_only_memory(signed(word.bits), table)
     m.submodules[f"{name}_table"] = rom
     port, value = rom.read_port(), explain(Signal(signed(word.bits), name=name), note)
     m.d.comb += [port.addr.eq(index), value.eq(port.data)]

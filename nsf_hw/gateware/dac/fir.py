@@ -1,7 +1,7 @@
 """An FIR stage of the interpolator: samples in RAM, CSD digits in ROM, and an accumulator."""
 
-from amaranth import Cat, Const, Module, Mux, Signal, Value, signed
-from amaranth.lib import data, memory, wiring
+from amaranth import Cat, Const, Module, Mux, Shape, Signal, Value, signed
+from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
 from nsf_design import Word
@@ -9,12 +9,8 @@ from nsf_design.dac.interpolator.schedule import Schedule
 from nsf_design.dac.interpolator.stages import FIRStage
 
 from ..notes import describe, explain
+from .memories import read_only_memory, sample_memory
 from .sharing import Counter, Ring, as_frame, delayed, frames, in_turn, lane_suffix, sharing_note
-
-#: Memories from this size on ask for block RAM. Synthesis tools would spend logic on them.
-_BLOCK_RAM_BITS = 1024
-#: No word that is read while it is written is ever used, so Yosys need add no logic for that.
-_NO_COLLISIONS = {"no_rw_check": "1"}
 
 
 class SerialFIR(wiring.Component):
@@ -133,14 +129,7 @@ class SerialFIR(wiring.Component):
                 words.append(word.as_bits())
             words += [0] * (stride - len(program))
 
-        words += [0] * (2 - len(words))
-        is_large = len(words) * layout.size >= _BLOCK_RAM_BITS
-        m.submodules.programs = rom = memory.Memory(
-            shape=layout.size,
-            depth=len(words),
-            init=words,
-            attrs={"rom_style": "block"} if is_large else {},
-        )
+        m.submodules.programs = rom = read_only_memory(Shape.cast(layout), words)
         port = rom.read_port()
         explain(port.addr, "the phase, and below it the step")
         instruction = Signal(layout)
@@ -166,14 +155,8 @@ class SerialFIR(wiring.Component):
         A term is an operand and a carry that is still to be added: ``-x`` is ``~x`` and 1.
         """
         sharing, bits = self._schedule.sharing, self._word.bits
-        depth = max(1 << (self._slot_bits + len(turn)), 2)
-        is_large = depth * bits >= _BLOCK_RAM_BITS
-        m.submodules.samples = ram = memory.Memory(
-            shape=bits * sharing.lanes,
-            depth=depth,
-            init=[],
-            attrs=_NO_COLLISIONS | ({"ram_style": "block"} if is_large else {}),
-        )
+        depth = 1 << (self._slot_bits + len(turn))
+        m.submodules.samples = ram = sample_memory(bits, sharing.lanes, depth)
         write = ram.write_port()
         arriving = (in_turn(self.i.payload, sharing, turn, lane) for lane in range(sharing.lanes))
         m.d.comb += [

@@ -1,0 +1,22 @@
+"""Memories, with the hints that put them where they cost least."""
+
+from collections.abc import Sequence
+
+from amaranth import Shape
+from amaranth.lib.memory import Memory
+
+#: Memories from this size on ask for block RAM. Synthesis tools would spend logic on them.
+_BLOCK_RAM_BITS = 1024
+
+
+def read_only_memory(shape: Shape, words: Sequence[int]) -> Memory:
+    attributes = {"rom_style": "block"} if len(words) * shape.width >= _BLOCK_RAM_BITS else {}
+    return Memory(shape=shape, depth=max(len(words), 2), init=words, attrs=attributes)
+
+
+def sample_memory(bits: int, lanes: int, depth: int) -> Memory:
+    """A RAM of which no word is used that is read while it is written."""
+    attributes = {"no_rw_check": "1"}  # Otherwise Yosys adds logic for that case.
+    if depth * bits >= _BLOCK_RAM_BITS:
+        attributes["ram_style"] = "block"
+    return Memory(shape=bits * lanes, depth=max(depth, 2), init=[], attrs=attributes)
