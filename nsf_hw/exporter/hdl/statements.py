@@ -55,6 +55,24 @@ def _load(target: Node, value: Operand) -> Statement:
     return choice(target, mux) if mux else Load(target, value)
 
 
+def operands_in_text(block: Block) -> list[Operand]:
+    """Every operand that is written out, which a register's own value in a last `else` is not."""
+    holding = set()
+    for register in (node for node in block.nodes if node.op == "register"):
+        pending = [register.operands["D"]]
+        while pending:
+            if mux := _inline_mux(pending.pop()):
+                pending += [mux.operands["A"], mux.operands["B"]]
+                if whole(mux.operands["A"]) is register:
+                    holding.add(mux)
+    return [
+        operand
+        for node in block.nodes
+        for key, operand in node.operands.items()
+        if key != "A" or node not in holding
+    ]
+
+
 def power_up_value(node: Node) -> Operand:
     return tuple(Bit(None, bit) for bit in constant_bits(node.init, node.width))
 

@@ -16,6 +16,7 @@ from .statements import (
     clock_of,
     memory_accesses,
     memory_summary,
+    operands_in_text,
     power_up_value,
     register_groups,
 )
@@ -203,7 +204,7 @@ def _step(step: list[Node] | Instance) -> list[str]:
 
 
 def _unused(block: Block) -> list[str]:
-    read = {bit for node in block.nodes for operand in node.operands.values() for bit in operand}
+    read = {bit for operand in operands_in_text(block) for bit in operand}
     read.update(bit for child in block.instances for node in child.inputs for bit in node.bits)
     words = [node for node in (*block.inputs, *block.nodes) if node not in block.outputs]
     dropped = [(node, tuple(bit for bit in node.bits if bit not in read)) for node in words]
