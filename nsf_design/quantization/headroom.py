@@ -29,14 +29,25 @@ def _refusal(added: float, needed: float, output_bits: int) -> NSFError:
     )
 
 
-def refuse_early(l1_norm: float, dither: Dither, output_bits: int) -> None:
+def refuse_early(
+    l1_norm: float, dither: Dither, output_bits: int, input_level: float | None = None
+) -> None:
     """Spare the user a search that cannot end well."""
 
     def added(norm: float) -> float:
         return (norm - 1) * (0.5 + dither.word.magnitude) + dither.word.magnitude
 
-    if room(output_bits, Fraction(added(l1_norm / _L1_DRIFT))) <= 0:
+    most_room = room(output_bits, Fraction(added(l1_norm / _L1_DRIFT)))
+    if most_room <= 0:
         raise _refusal(added(l1_norm), added(l1_norm * _L1_DRIFT), output_bits)
+    full_scale = 2 ** (output_bits - 1)
+    if input_level and input_level * full_scale > most_room + 1:
+        reached = max(room(output_bits, Fraction(added(l1_norm))) / full_scale, Fraction(0))
+        raise NSFError(
+            f"with this NTF an input can clip from about {float(reached):.2g} of full scale, below "
+            f"the input level of {input_level:g}; lower the level, raise `output_bits`, or accept "
+            "the risk with `allow_clipping=True`"
+        )
 
 
 def fits(design: Design) -> bool:

@@ -133,7 +133,8 @@ def quantize(
         SignalFormat.parse(signal_format, input_bits, output_bits)
     source = Dither(dither, seed)
     if full_scale or not (allow_clipping or wrap):
-        refuse_early(analyze(ntf).l1_norm, source, output_bits)
+        level = None if full_scale else request.input_level
+        refuse_early(analyze(ntf).l1_norm, source, output_bits, level)
 
     make = partial(
         Design,

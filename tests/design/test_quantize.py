@@ -234,6 +234,7 @@ def test_a_coarse_signal_format_is_measured_and_reported():
         ({"seed": -1}, "`seed` is -1"),
         ({"effort": -1}, "`effort` is -1"),
         ({"max_loss_db": 0}, "`max_loss_db` is 0"),
+        ({"input_level": 0.99, "output_bits": 6}, "this NTF an input can clip from about 0.9"),
         ({"signal_format": "Q1.15"}, '`optimize="none"`'),
         ({"signal_format": "1.15", "optimize": "none"}, "Qm.n"),
     ],

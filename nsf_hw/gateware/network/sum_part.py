@@ -17,6 +17,8 @@ from .state import Keeper
 
 #: Every choice of signs is tried for this many states or fewer.
 _MOST_SIGNED_STATES = 2
+#: A build for area may have one more level of adders, but only to save more cells than this.
+_CELLS_PER_LEVEL = 2
 
 
 class SumPart(Part):
@@ -34,8 +36,13 @@ class SumPart(Part):
         # A state reads itself, so its encoding must be chosen before its adders are planned.
         settled = {name: planner.formats[name] for name in names if name in planner.formats}
         choices = [settled | states for states in self._state_choices(outside, settled)]
-        plans = [(self._plan(outside | own, own), own) for own in choices]
+        depth = planner.style.adder_depth
+        plans = [(self._plan(outside | own, own, depth), own) for own in choices]
         self._graph, self._own = min(plans, key=lambda plan: plan[0].cells)
+        if planner.style.optimize == "area" and self._graph.depth == depth > 1:
+            shallower = self._plan(outside | self._own, self._own, depth - 1)
+            if shallower.depth < depth and shallower.cells <= self._graph.cells + _CELLS_PER_LEVEL:
+                self._graph = shallower
 
         self.results = {name: self._result(name) for name in names}
         self.formats = {name: self._format(name) for name in names}
@@ -85,7 +92,7 @@ class SumPart(Part):
         rounding = self._sums[name].rounding
         return rounding is not None and rounding.is_symmetric
 
-    def _plan(self, inputs: Mapping[str, Word], own: Mapping[str, Word]) -> AdderGraph:
+    def _plan(self, inputs: Mapping[str, Word], own: Mapping[str, Word], depth: int) -> AdderGraph:
         planner, style = self._planner, self._planner.style
         rows, bounds = {}, {}
         for name, node in self._sums.items():
@@ -110,7 +117,7 @@ class SumPart(Part):
             rows,
             bounds,
             arrival={name: planner.arrival_of(name) for name in self.reads},
-            depth=style.adder_depth,
+            depth=depth,
             slack=1 if style.optimize == "area" and has_states and not style.adder_depth else 0,
             positive=positive,
             chain=style.is_textbook,
