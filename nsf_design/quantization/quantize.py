@@ -9,7 +9,6 @@ from ..design import OPTIMIZE, Design, check_interface, check_lanes, check_width
 from ..errors import NSFError
 from ..fixed.dither import Dither
 from ..fixed.signal_format import SignalFormat
-from ..lanes.choice import check_structure, design_with_lanes, with_tail_on_input_grid
 from ..ntf import NTF, analyze
 from ..request import Request
 from ..structures import STRUCTURES, Layout
@@ -17,6 +16,7 @@ from .choice import cheapest_design
 from .drafts import Job
 from .goal import Goal
 from .headroom import refuse_clipping, refuse_early, refuse_lower_level, scaled_to_fit
+from .lanes import check_structure, design_with_lanes, with_tail_on_input_grid
 from .plans import plans
 from .textbook import textbook_design
 

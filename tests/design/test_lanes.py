@@ -120,6 +120,12 @@ def test_the_stated_offset_is_the_mean_error(dither):
     assert error.mean() == pytest.approx(offset_steps(design), abs=0.005)
 
 
+def test_whole_taps_are_recognized_through_the_rounding_of_their_roots():
+    zeros = np.exp(1j * np.pi * np.array([0, 1, -1, 1, -1]) / 3)
+    design = quantize(NTF.from_zpk(zeros, []), input_bits=16, output_bits=8, lanes=4)
+    assert [float(tap) for tap in design.taps] == [-3, 5, -5, 3, -1]
+
+
 def test_the_file_keeps_the_lanes(tmp_path):
     design = quick_design(QUARTER, lanes=4)
     save(design, tmp_path / "design.json")

@@ -14,14 +14,15 @@ from ..errors import NSFError
 from ..fixed.csd import CSD
 from ..fixed.dither import Dither
 from ..fixed.word import Word
+from ..lanes.demands import Demands
+from ..lanes.plan import DITHER_DEPTH, Recursion, cells_of, plan_network, splits
+from ..lanes.search import Search
+from ..lanes.sums import CHAIN_CELLS
+from ..lanes.timing import Pace, wanted_levels
 from ..ntf import NTF
 from ..request import Request
 from ..structures.whole_taps import NAME, count_whole
-from .demands import Demands
-from .plan import DITHER_DEPTH, Recursion, cells_of, plan_network, splits
-from .search import Search
-from .sums import CHAIN_CELLS
-from .timing import Pace, wanted_levels
+from .exact import short_constants
 
 _log = logging.getLogger("nsf")
 
@@ -41,9 +42,7 @@ _FINALISTS = 4
 _ROUND_OFF_SHARE = 0.01
 #: Rounding the error for the tail takes an adder in the loop, so it must save this many bits.
 _BITS_WORTH_ROUNDING = 4
-#: An import is taken as it is if no tap has more fraction bits than this.
-_EXACT_TAP_BITS = 16
-#: Its bands may be unknown, so its tail is rounded no coarser than this.
+#: An import's bands may be unknown, so its tail is rounded no coarser than this.
 _IMPORT_FRACTION_BITS = 16
 #: A slower clock is tried if the worst noise leaves less than this share of the output.
 _LEAST_SIGNAL_SHARE = 1 / 16
@@ -100,9 +99,10 @@ def with_tail_on_input_grid(design: Design) -> Design:
 
 def _as_it_is(ntf: NTF, shell: Design, pace: Pace) -> Design | None:
     """The design with the very taps of `ntf`, if they allow at least half of the wanted clock."""
-    taps = tuple(CSD(tap) for tap in ntf.b[1:].tolist())
-    if not ntf.is_fir or max(tap.fraction_bits for tap in taps) > _EXACT_TAP_BITS:
+    constants = short_constants(ntf.b[1:].tolist()) if ntf.is_fir else None
+    if constants is None:
         return None
+    taps = tuple(constants)
     if count_whole(taps) == len(taps):
         return replace(shell, taps=taps)
     bits = max(shell.datapath.input_word.fraction_bits, _IMPORT_FRACTION_BITS)
