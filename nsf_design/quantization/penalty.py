@@ -123,7 +123,8 @@ class Penalty:
             second[..., 0] += 2 * over * ratio**2
 
         gradient = (along @ first[..., None])[..., 0]
-        metric = along @ along.transpose(0, 2, 1)
+        # With one array on both sides, NumPy would take a routine that is slower at this size.
+        metric = along.copy() @ along.transpose(0, 2, 1)
         hessian: Real | float = 0.0
         if len(limits.means):
             means = np.sqrt(power @ limits.means.T)

@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from nsf_design import Design, Model
+from nsf_design.kernel import Kernel
 
 from ..gateware.shaper import latency_of
 from .blueprint import Stream, Vector
@@ -45,16 +46,15 @@ def _episode(design: Design, samples: Sequence[int], timing: Iterator[_Timing]) 
         yield Vector(index == 0, gap, stall, sample, expected, clipped, last)
 
 
-def _on_thresholds(design: Design, rng: random.Random, level: int) -> list[int]:
+def _on_thresholds(design: Design, kernel: Kernel, rng: random.Random, level: int) -> list[int]:
     """Samples that each leave the quantizer just above or just below a threshold.
 
     An error in the low bits of a state rarely changes an output. Here it does.
     """
-    model, samples = Model(design), list[int]()
+    state, samples = kernel.first_state(), list[int]()
 
     def output(sample: int) -> int:
-        model.reset()
-        return model.process([*samples, sample]).samples[-1]
+        return kernel.run([sample], state.copy()).codes[0]
 
     two_steps = 2 << max(design.input_bits - design.output_bits, 0)
     for _ in range(_THRESHOLD_SAMPLES):
@@ -64,6 +64,7 @@ def _on_thresholds(design: Design, rng: random.Random, level: int) -> list[int]:
             middle = (low + high) // 2
             low, high = (middle, high) if output(middle) == before else (low, middle)
         samples.append(rng.choice([low, high]))
+        kernel.run(samples[-1:], state)
     return samples
 
 
@@ -74,7 +75,7 @@ def standard_test(design: Design, *, seed: int = 0, thorough: bool = False) -> S
     """
     rng = random.Random(seed)  # Unlike NumPy's generators, its sequence is promised to last.
     packets = random.Random(seed + 1)
-    latency = latency_of(design)
+    kernel, latency = Kernel(design.datapath), latency_of(design)
     # Enough to get the samples before them out of the pipeline, ahead of the next reset.
     flush = [0] * (max(16, latency + 1) * ports(design)["in_data"].lanes)
     top = (1 << (design.input_bits - 1)) - 1
@@ -97,7 +98,7 @@ def standard_test(design: Design, *, seed: int = 0, thorough: bool = False) -> S
     chirp = [int(math.sin(math.pi * n * n / 1024) * (limit - (limit >> 20))) for n in range(512)]
     overload = [top] * 48 + [-top - 1] * 48 + [0] * 32 + [top, -top - 1] * 16 + noise(160, top)
     episodes = [
-        (_on_thresholds(design, rng, limit) + [0] * 32 + noise(64, limit), pauses(0, 0)),
+        (_on_thresholds(design, kernel, rng, limit) + [0] * 32 + noise(64, limit), pauses(0, 0)),
         (chirp + overload, pauses(0, 0)),
         (noise(256, limit) + [-1] * 32 + noise(96, min(3, top)), pauses(0.3, 0.3)),
         (noise(1, top), pauses(0, 0)),
@@ -105,7 +106,7 @@ def standard_test(design: Design, *, seed: int = 0, thorough: bool = False) -> S
         (noise(128, top), pauses(0.7, 0)),
     ]
     for _ in range(_THRESHOLD_EPISODES):
-        episodes.append((_on_thresholds(design, rng, limit), pauses(0, 0)))
+        episodes.append((_on_thresholds(design, kernel, rng, limit), pauses(0, 0)))
     if design.levels:
         near_limit = [sign * min(limit + k, top) for k in (-1, 0, 1) for sign in (1, -1)]
         episodes.append((near_limit + flush, pauses(0, 0)))
