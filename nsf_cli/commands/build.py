@@ -18,8 +18,9 @@ if TYPE_CHECKING:
 
 EXAMPLE = "nsf build --order 8 --band 0.5 --suppression 24 --input-bits 16 --output-bits 8 -o out"
 
-#: Samples that go through Amaranth's simulator. `nsf verify` runs many more through the HDL.
-_SIMULATED_SAMPLES = 512
+#: Samples that go through Amaranth's simulator: at least the first number, and the second for each
+#: lane. `nsf verify` runs many more through the HDL.
+_SIMULATED_SAMPLES, _SIMULATED_CLOCKS = 256, 32
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -79,7 +80,7 @@ def run(args: argparse.Namespace) -> Result:
         "guarantees": asdict(design.guarantees),
         "exact_mean": has_exact_mean(design),
         "advice": advice,
-        "simulated_samples": _SIMULATED_SAMPLES,
+        "simulated_samples": _simulated_samples(design),
         "files": paths,
     }
     if design.lanes > 1:
@@ -119,6 +120,10 @@ def _advice() -> Iterator[list[str]]:
         logger.removeFilter(collect)
 
 
+def _simulated_samples(design: "Design") -> int:
+    return max(_SIMULATED_SAMPLES, _SIMULATED_CLOCKS * design.lanes)
+
+
 def _check_against_model(core: "NoiseShaper") -> None:
     """Compare core and model on the end of the worst-case input, then on full-scale noise."""
     import numpy as np
@@ -129,8 +134,8 @@ def _check_against_model(core: "NoiseShaper") -> None:
     design = core.design
     top = 2 ** (design.input_bits - 1) - 1
     random = np.random.default_rng(0)
-    samples = random.integers(-top - 1, top, _SIMULATED_SAMPLES, endpoint=True)
-    worst = design.worst_case()[-_SIMULATED_SAMPLES // 2 :]
+    samples = random.integers(-top - 1, top, _simulated_samples(design), endpoint=True)
+    worst = design.worst_case()[-len(samples) // 2 :]
     samples[: len(worst)] = worst
     differs = np.not_equal(simulate(core, samples), Model(design).process(samples)).any(axis=0)
     if differs.any():
@@ -208,5 +213,5 @@ def _facts(design: "Design", core: "NoiseShaper") -> dict[str, str]:
         facts["signal gain"] = f"{float(design.gain):g} ({20 * math.log10(design.gain):.2f} dB)"
     if design.signal_format:
         facts["signal format"] = design.signal_format
-    facts["Amaranth simulation"] = f"equals the model on {_SIMULATED_SAMPLES} samples"
+    facts["Amaranth simulation"] = f"equals the model on {_simulated_samples(design)} samples"
     return facts
