@@ -115,6 +115,11 @@ class Bench:
         is_tone = abs(bins - tests.tone_bins[:, None]) <= _TONE_SPREAD
         self._is_noise = np.any(inside, axis=0) & ~is_tone
 
+    @property
+    def flat_db(self) -> float:
+        """What `gain_in_band_db` gives without any shaping."""
+        return 10 * math.log10(self.weights.sum())
+
     def gain_in_band_db(self, sos: NDArray) -> float:
         """The share of a white error's power that falls into the bands."""
         gain_db = factors.gain_db(sos[:, 1:3], sos[:, 4:6], self.frequencies)

@@ -143,7 +143,7 @@ class Chain:
 
         # Each row is the share of a budget that each stage would take with a step of one.
         shares = np.array([cuts * in_band[:-1] / in_band[-1], cuts * total[:-1] / total[-1]])
-        if frequencies[0] < frequencies[-1] / len(frequencies):
+        if frequencies[0] < frequencies[-1] / len(frequencies):  # DC is in band.
             signs = [[sign for c in stage for _, sign in CSD(c).digits] for stage in self.stages]
             offsets = (np.abs([sum(row) for row in signs]) + 1) / 2
             mean_weight = weights[0] / np.gradient(frequencies)[0]

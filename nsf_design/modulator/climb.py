@@ -7,7 +7,7 @@ it goes, and it ends at an NTF that overloads about once in 10⁶ samples on the
 
 import math
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -15,14 +15,14 @@ from numpy.typing import NDArray
 
 from ..errors import NSFError
 from ..ntf import NTF, design_ntf, factors
-from ..spec import Spec
 from .bench import Bench, Duty
 
-#: The range of total gains out of band that the start is chosen from, in dB.
-_START_GAINS_DB = (0.25, 64.0)
-_BISECTIONS = 8
-#: The samples of a trial, in the first and the last generation.
-_FIRST_TRIAL, _LAST_TRIAL = 2**19, 2**22
+#: A loop bears a total gain of about `_GAIN_AT_NO_ROOM` + `_GAIN_PER_STEP` · (its room in steps).
+#: The start is sought between these multiples of that, in dB, and lower down if need be.
+_GAIN_AT_NO_ROOM, _GAIN_PER_STEP = 1.15, 1.3
+_START_RANGE, _BISECTIONS, _LEAST_GAIN_DB = (0.6, 1.5), 5, 0.1
+#: The samples of a trial in the first generation, and the factor by which the last has more.
+_FIRST_TRIAL, _TRIAL_GROWTH = 2**19, 8
 _POPULATION = 24
 #: The penalty is `_PENALTY_DB` · ln(1 + overloads / `_FEW_OVERLOADS`). A backed-off NTF loses
 #: about 1 dB for each factor e in its rate, so the optimum has a few overloads in each trial.
@@ -123,33 +123,40 @@ class Summit(NamedTuple):
         return Summit(roots, self.covariance[:order, :order])
 
 
-def capped_ntf(spec: Spec, gain_db: float) -> NTF:
-    """The least noise in band for a total gain: a good guess at what a loop will bear."""
-    return design_ntf(replace(spec, objective="power", max_gain_db=gain_db))
+def capped_ntf(bench: Bench) -> NTF:
+    """The NTF with the least noise in band for the highest total gain that a short trial allows."""
+    duty, calm = bench.duty, list[NTF]()
+    assert duty.spec
+    spec = replace(duty.spec, objective="power")
 
-
-def start_gain_db(spec: Spec, bench: Bench) -> float:
-    """The highest gain at which `capped_ntf` gets through a short trial."""
-
-    @cache
     def is_calm(gain_db: float) -> bool:
-        trial = bench.trial(capped_ntf(spec, gain_db).sos, _FIRST_TRIAL, give_up=2, measured=0)
-        return trial.overloads < 2
+        ntf = design_ntf(replace(spec, max_gain_db=gain_db))
+        if bench.trial(ntf.sos, _FIRST_TRIAL, give_up=2, measured=0).overloads >= 2:
+            return False
+        calm.append(ntf)
+        return True
 
-    low, high = _START_GAINS_DB
+    guess_db = 20 * math.log10(_GAIN_AT_NO_ROOM + _GAIN_PER_STEP * duty.room_steps)
+    low, high = (share * guess_db for share in _START_RANGE)
     for _ in range(_BISECTIONS):
         middle = math.sqrt(low * high)
         low, high = (middle, high) if is_calm(middle) else (low, middle)
-    if not is_calm(low):
-        raise NSFError(
-            f"no loop of order {spec.order} with {bench.duty.levels} levels is stable for inputs "
-            f"up to {bench.duty.input_level:g} of full scale; lower `input_level` or `order`, or "
-            "add `levels`"
-        )
-    return low
+    # A low order cannot use a high gain, so the boldest NTF need not be the best.
+    while not any(bench.gain_in_band_db(ntf.sos) < bench.flat_db - _LEAST_GAIN_DB for ntf in calm):
+        low /= math.sqrt(2)
+        if low < _LEAST_GAIN_DB:
+            raise NSFError(
+                f"no loop of order {spec.order} with {duty.levels} levels is stable for inputs up "
+                f"to {duty.input_level:g} of full scale; lower `input_level` or `order`, or add "
+                "`levels`"
+            )
+        is_calm(low)
+    return min(calm, key=lambda ntf: bench.gain_in_band_db(ntf.sos))
 
 
-def climb(start: Summit, bench: Bench, generations: int) -> Summit:
+def climb(start: Summit, bench: Bench, generations: int, effort: float) -> Summit:
+    """`effort` scales the number of generations, and the length of the last trials."""
+    generations, growth = math.ceil(generations * effort), max(_TRIAL_GROWTH * effort, 1)
     mean = start.roots
     covariance = start.covariance + _FRESH_SHARE * np.diag(mean.first_steps(bench.duty.width) ** 2)
     path = np.zeros(len(covariance))
@@ -165,7 +172,7 @@ def climb(start: Summit, bench: Bench, generations: int) -> Summit:
         return _PENALTY_DB * math.log1p(overloads / _FEW_OVERLOADS) - trial.sinad_db
 
     for generation in range(generations):
-        samples = _FIRST_TRIAL * (_LAST_TRIAL / _FIRST_TRIAL) ** ((generation / generations) ** 2)
+        samples = _FIRST_TRIAL * growth ** ((generation / generations) ** 2)
         steps = random.normal(size=(_POPULATION // 2, len(path))) @ np.linalg.cholesky(covariance).T
         steps = np.vstack([steps, -steps])
         costs = [cost_db(mean.moved(step), samples) for step in steps]

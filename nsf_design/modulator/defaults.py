@@ -8,7 +8,7 @@ from ..fixed.dither import Dither
 from ..ntf import NTF
 from ..spec import Spec
 from .bench import Bench, Duty
-from .climb import capped_ntf, start_gain_db
+from .climb import capped_ntf
 
 #: The input level from each number of levels on. It leaves the noise a step or more, if it can.
 _LEVELS = {2: 0.5, 5: 0.7, 9: 0.8, 64: 0.9}
@@ -17,6 +17,8 @@ _ENOUGH_DB = 116.0
 _HIGHEST_ORDER = 8
 #: What one more order must gain.
 _WORTH_AN_ORDER_DB = 1.5
+#: The limits on the error that are tried for a given NTF. Low orders recover from large errors.
+ERROR_LIMITS_FOR_GIVEN = (4, 16)
 #: Of the trials behind an estimate.
 _STRESS, _SAMPLES = 0.2, 2**20
 
@@ -64,9 +66,8 @@ def dither_cost_db(design: Design) -> float:
 
 
 def _capped_sinad_db(duty: Duty) -> float:
-    assert duty.spec
     bench = Bench(replace(duty, band_limited=True), _STRESS)
-    return _sinad_db(capped_ntf(duty.spec, start_gain_db(duty.spec, bench)), bench)
+    return _sinad_db(capped_ntf(bench), bench)
 
 
 def _sinad_db(ntf: NTF, bench: Bench) -> float:

@@ -20,13 +20,15 @@ from ..structures import integrators
 from . import defaults
 from .bench import Bench, Duty
 from .loops import Builder, cost
-from .search import FINAL_STRESS, Search, final_samples
+from .search import Search, final_samples
 from .stability import overloads_in_model, stable_level
 
 #: What error feedback may lose next to the chain whose NTF it follows, in dB.
 _FOLLOWING_LOSS_DB = 0.1
 #: Error feedback needs ever longer constants for a narrower band, and below this never wins.
 _NARROWEST_FOR_ERROR_FEEDBACK = 0.1
+#: The stable level that a higher limit on the error must gain.
+_LEVEL_FOR_BITS = 0.05
 #: A full-scale design's gain is at most this far below the level, in dB.
 _GAIN_SHORTFALL_DB = 0.1
 
@@ -86,7 +88,7 @@ def design_modulator(
         What short constants may cost in band. By default, dB are weighed against area, or 0.25 dB
         are allowed for a given NTF.
     effort
-        Scales the search, and the test for stability. At 0 both take about a second.
+        Scales the search, and the test for stability. At 0 both take a second or two.
     name, interface, aresetn, tlast
         As for :func:`quantize`.
 
@@ -215,17 +217,13 @@ def _error_feedback(
     """The first of `ntfs` that is stable with error feedback, unless `rival` costs less."""
     for ntf in ntfs:
         log.info("trying error feedback")
-        # Without an order, its specification has `quantize` follow the whole response.
-        assert ntf.spec
-        design = builder.error_feedback(
-            ntf.with_spec(replace(ntf.spec, order=None)), _FOLLOWING_LOSS_DB
-        )
+        design = builder.error_feedback(ntf, _FOLLOWING_LOSS_DB)
         if rival and cost(design) >= cost(rival):
             break
         samples = final_samples(search.effort)
         trial = search.bench.trial(design.quantized.sos, samples, give_up=1, measured=0)
         if not trial.overloads:
-            return [_tested(replace(design, ntf=ntf), trial.samples)]
+            return [_tested(design, trial.samples)]
     return []
 
 
@@ -249,27 +247,25 @@ def _given(ntf: NTF, builder: Builder) -> Design:
     design, samples = min(designs, key=cost), final_samples(request.effort)
 
     log.info("testing the loop for stability")
-    if request.input_level:
-        bench = Bench(duty, FINAL_STRESS)
-        trial = bench.trial(design.quantized.sos, samples, give_up=1, measured=0)
-        if not trial.overloads and not overloads_in_model(design, bench):
-            return _tested(design, trial.samples)
-    level, samples = stable_level(design, duty, samples, below=request.input_level)
-    if request.input_level or not level:
-        found = f"only up to {level:g}" if level else "at no level"
-        ways = [f"give `input_level={level:g}`"] if level else []
-        ways += ["add `levels`", "give only the band and the order, for nsf to find a stable NTF"]
-        asked = f", not up to {request.input_level:g}" if request.input_level and level else ""
-        raise NSFError(
-            f"with {duty.levels} levels this NTF is stable {found}{asked}; {', or '.join(ways)}"
-        )
-    return _tested(design, samples, input_level=level)
+    found = [
+        stable_level(design, replace(duty, error_limit=limit), samples, request.input_level)
+        for limit in defaults.ERROR_LIMITS_FOR_GIVEN
+    ]
+    # A higher limit costs bits in every state, so it must be worth it.
+    enough = request.input_level or max(result.level for result in found) - _LEVEL_FOR_BITS
+    for result in found:
+        if result.level and result.level >= enough:
+            return result.design
+    level = max(result.level for result in found)
+    stable = f"only up to {level:g}, not up to {request.input_level}" if level else "at no level"
+    ways = [f"give `input_level={level:g}`"] if level else []
+    ways += ["add `levels`", "give only the band and the order, for nsf to find a stable NTF"]
+    raise NSFError(f"with {duty.levels} levels this NTF is stable {stable}; {', or '.join(ways)}")
 
 
-def _tested(design: Design, samples: int, **changes: float) -> Design:
+def _tested(design: Design, samples: int) -> Design:
     assert design.saturation
-    saturation = replace(design.saturation, tested_samples=samples, **changes)  # type: ignore[arg-type]
-    return replace(design, saturation=saturation)
+    return replace(design, saturation=replace(design.saturation, tested_samples=samples))
 
 
 def _gain_below(level: float) -> CSD:

@@ -2,13 +2,14 @@
 
 import math
 import warnings
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from ..design import Design
-from ..errors import NSFWarning
+from ..errors import NSFError, NSFWarning
 from ..fixed.adders import tree_depth
 from ..fixed.csd import CSD
 from ..fixed.saturation import Saturation
@@ -16,10 +17,12 @@ from ..fixed.stage import Stage
 from ..flow.cut_sum import CutSum
 from ..flow.nodes import Sum
 from ..ntf import NTF
+from ..ntf.analysis import frequency_grid
 from ..quantization import quantize
 from ..quantization.cost import logic_cells
 from ..quantization.goal import Goal
 from ..request import Request
+from ..spec import Spec
 from ..spec.spec import MAX_IIR_ORDER
 from ..structures import integrators
 from .bench import Bench
@@ -27,9 +30,8 @@ from .chain import Chain
 from .rounding import Rounder
 from .search import DEPTH_PRICES
 
-#: For a given NTF: what a digit of a zero's constant may gain, in dB, in turn until a chain is
-#: close enough; and the chains that are drawn each time.
-_DIGIT_PRICES_DB, _DRAWS = (0.1, 0.01, 0.0), 120
+#: For a given NTF: how far its zeros may move, from coarse to fine; and the chains drawn for each.
+_ZERO_TOLERANCES, _DRAWS = 2.0 ** -np.arange(5, 24), 40
 #: Round-off takes this share of the loss that is allowed, in dB.
 _ROUND_OFF_SHARE = 0.25
 _LARGEST_POLE = 0.99999
@@ -63,17 +65,25 @@ class Builder:
         """The cheapest chain that follows `ntf` within the allowed loss, if any does."""
         if ntf.order > MAX_IIR_ORDER:
             return None
-        goal, random = Goal(ntf, self.request.max_loss_db), np.random.default_rng(0)
+        goal = Goal(to_follow(ntf), self.request.max_loss_db)
+        random = np.random.default_rng(0)
         # An integrator comes first, since only there does it keep the mean exact.
         zeros = np.array(sorted(ntf.zeros[ntf.zeros.imag >= 0], key=lambda zero: abs(zero - 1)))
-        share = 10 ** (_ROUND_OFF_SHARE * goal.loss_db / 10) - 1
-        for price_db in _DIGIT_PRICES_DB:
-            rounder = Rounder(zeros, ntf.poles, bench, price_db)
-            drawn = (rounder.draw(ntf.poles, 1, c, random) for c in np.linspace(-1, 1, _DRAWS))
-            chains = [c for c in dict.fromkeys(drawn) if abs(c.poles).max() <= _LARGEST_POLE]
-            for chain in sorted(chains, key=lambda chain: chain.operands.sum()):
-                if goal.is_met_by(NTF(chain.sos)):
-                    bits = chain.fraction_bits(bench.frequencies, bench.weights, share)
+        chains = {
+            rounder.draw(ntf.poles, 1, coarseness, random): None
+            for tolerance in _ZERO_TOLERANCES
+            for rounder in [Rounder(zeros, ntf.poles, bench, zero_tolerance=tolerance)]
+            for coarseness in np.linspace(-0.5, 1, _DRAWS)
+        }
+        for chain in sorted(chains, key=lambda chain: chain.operands.sum()):
+            with suppress(NSFError):  # It is unstable, or shapes nothing.
+                if abs(chain.poles).max() <= _LARGEST_POLE and goal.is_met_by(NTF(chain.sos)):
+                    # Round-off must stay out of the notches, whether or not there are bands.
+                    frequencies = frequency_grid(ntf).frequencies
+                    weights = goal.noise_weights(frequencies).sum(0) * np.gradient(frequencies)
+                    share = 10 ** (_ROUND_OFF_SHARE * goal.loss_db / 10) - 1
+                    counted = weights > 0
+                    bits = chain.fraction_bits(frequencies[counted], weights[counted], share)
                     return self.from_chain(ntf, chain, bits)
         return None
 
@@ -84,7 +94,7 @@ class Builder:
             if structure is None:
                 warnings.simplefilter("ignore", NSFWarning)  # Nobody asked for what it advises on.
             shaper = quantize(
-                ntf,
+                to_follow(ntf),
                 output_bits=self.saturation.code_bits,
                 structure=structure,
                 max_loss_db=max_loss_db,
@@ -92,7 +102,7 @@ class Builder:
                 allow_clipping=True,
                 **self.options,
             )
-        return replace(shaper, ties_to_even=False, **self._modulator_fields)
+        return replace(shaper, ntf=ntf, ties_to_even=False, **self._modulator_fields)
 
     @property
     def _modulator_fields(self) -> dict[str, Any]:
@@ -102,6 +112,19 @@ class Builder:
             "offset_binary": True,
             "request": self.request,
         }
+
+
+def to_follow(ntf: NTF) -> NTF:
+    """`ntf` without the limits that it was designed for, so that all its response is followed.
+
+    Stability hangs on the shape out of band, which those limits leave free.
+    """
+    if not ntf.spec:
+        return ntf
+    spec, bands = ntf.spec, [(band.low, band.high) for band in ntf.spec.bands]
+    return ntf.with_spec(
+        Spec(bands=bands, weighting=spec.weighting, sample_rate_hz=spec.sample_rate_hz)
+    )
 
 
 def _with_free_bits(design: Design) -> Design:

@@ -1,6 +1,7 @@
 """Many integrator chains with short constants, all near one NTF."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import cache
 from itertools import product
@@ -56,9 +57,8 @@ def shortest(value: float, tolerance: float) -> float:
     return rounded
 
 
-def _sections_near(zero: complex, link: float, spacing: float) -> list[Section]:
+def _sections_near(zero: complex, link: float, tolerances: Iterable[float]) -> list[Section]:
     """The most exact comes first."""
-    tolerances = spacing * _ZERO_TOLERANCES
     if not zero.imag:
         return list(dict.fromkeys(Section((shortest(zero.real, t),), (0.0,)) for t in tolerances))
     first, sections = float(np.clip(round(zero.real), -1, 1)), []
@@ -73,10 +73,21 @@ def _sections_near(zero: complex, link: float, spacing: float) -> list[Section]:
 class Rounder:
     """Draws chains near the NTF with `zeros`, of which each pair is given once, and `poles`.
 
-    A digit of a constant that places a zero is worth `digit_price_db` of noise in band.
+    A digit of a constant that places a zero is worth `digit_price_db` of noise in band. With
+    `zero_tolerance` instead, each zero takes the fewest digits that move it no farther than that.
     """
 
-    def __init__(self, zeros: NDArray, poles: NDArray, bench: Bench, digit_price_db: float) -> None:
+    def __init__(
+        self,
+        zeros: NDArray,
+        poles: NDArray,
+        bench: Bench,
+        *,
+        digit_price_db: float = 0.0,
+        zero_tolerance: float | None = None,
+    ) -> None:
+        spacing = math.pi * bench.duty.width / len(poles)
+        self._tolerances = [zero_tolerance] if zero_tolerance else spacing * _ZERO_TOLERANCES
         self._poles, self._bench, self._digit_price_db = poles, bench, digit_price_db
         self._singles = [complex(zero) for zero in zeros if not zero.imag]
         self._pairs = [complex(zero) for zero in zeros if zero.imag]
@@ -144,9 +155,10 @@ class Rounder:
 
     def _sections(self, zeros: list[complex], links: list[float]) -> list[Section]:
         """Each section in turn takes the best of its choices, while the others stay."""
-        bench = self._bench
-        spacing = math.pi * bench.duty.width / len(self._poles)
-        choices = [_sections_near(z, link, spacing) for z, link in zip(zeros, links, strict=True)]
+        choices = [
+            _sections_near(zero, link, self._tolerances)
+            for zero, link in zip(zeros, links, strict=True)
+        ]
         chosen = [sections[0] for sections in choices]
 
         def gains_db(sections: list[Section]) -> NDArray:

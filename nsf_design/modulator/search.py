@@ -19,18 +19,20 @@ from ..fixed.adders import tree_depth
 from ..spec.spec import MAX_IIR_ORDER
 from .bench import Bench, Duty
 from .chain import MOST_DELAYS, Chain
-from .climb import Summit, capped_ntf, climb, start_gain_db
+from .climb import Summit, capped_ntf, climb
 from .rounding import Rounder
 
 #: The stress and the generations of the first climb, and of each rung, at an effort of 1.
 _FIRST_CLIMB = (0.06, 60)
 _LADDER = ((0.07, 40), (0.11, 40), (0.145, 40), (0.21, 30))
-#: With no effort, or if no chain of the ladder passes, NTFs of capped gain are tried instead.
-_FALLBACK_STRESSES = (0.25, 0.5, 0.75, 1.0)
+#: If no chain of the ladder passes, it gets these further rungs, one by one.
+_FURTHER_RUNGS = ((0.35, 40), (0.5, 40), (0.75, 40), (1.0, 40))
+#: Even with no effort, the climbs take this share of their generations.
+_LEAST_EFFORT = 0.125
 #: The stress of the long trial, as a margin for round-off.
 FINAL_STRESS = 0.01
 #: The chains near each rung, and the samples of the long trial: at least, and at an effort of 1.
-_CHAINS, _FINAL_SAMPLES = (200, 2000), (2**25, 2**28)
+_CHAINS, _FINAL_SAMPLES = (100, 2000), (2**25, 2**28)
 #: A loop that fails after this share of the long trial is a near miss. Each near miss makes it
 #: likelier that the next passes by luck, so the trial grows by a share, up to a factor.
 _NEAR_MISS, _GROWTH, _MOST_GROWTH = 1 / 8, 0.25, 2
@@ -44,8 +46,8 @@ _LARGEST_POLE = 0.9999
 _AREA_PRICES_DB = {15: 0.5, 70: 1.2, 90: 2.0, 105: 6.0}
 #: The share that round-off adds to the noise in band, for each dB of that price.
 _ROUND_OFF_PER_DB = 0.008
-#: How many of the best chains are also tried with a delay.
-_DELAYED = 300
+#: The best of every so many chains are also tried with delays.
+_DELAYED_SHARE = 8
 #: How many doublings of the area one more level of adders counts for.
 DEPTH_PRICES = {"area": 0.1, "speed": 1.5}
 
@@ -83,28 +85,24 @@ class Search:
         return Bench(self.duty, FINAL_STRESS)
 
     def ladders(self) -> Iterator[list[Summit]]:
-        """The ladder of the search, and then for as long as they are asked for, the fallbacks."""
-        if self.effort:
-            yield self._ladder()
-        for stress in _FALLBACK_STRESSES:
-            yield [self._with_short_zeros(self._capped(self.duty, stress))]
-
-    def _ladder(self) -> list[Summit]:
-        def climbed(start: Summit, stress: float, generations: int) -> Summit:
-            return climb(start, Bench(self.duty, stress), math.ceil(generations * self.effort))
-
+        """The ladder of ever more careful NTFs; then, while more are asked for, further rungs."""
         log.info("searching for the NTF against the simulated loop")
         # Rough inputs can upset a timid loop more than a bold one, which would mislead a bisection.
-        start = self._capped(replace(self.duty, band_limited=True), _FIRST_CLIMB[0])
-        summits = [self._with_short_zeros(climbed(start, *_FIRST_CLIMB))]
-        for k, rung in enumerate(_LADDER):
-            log.info("searching for a margin of stability, %d of %d", k + 1, len(_LADDER))
-            summits.append(climbed(summits[-1], *rung))
-        return summits[1:]
+        smooth = Bench(replace(self.duty, band_limited=True), _FIRST_CLIMB[0])
+        start = capped_ntf(smooth)
+        summit = self._with_short_zeros(self._climbed(Summit.at(start, self.duty), *_FIRST_CLIMB))
+        ladder = []
+        for k, rung in enumerate(_LADDER, 1):
+            log.info("searching for a margin of stability, %d of %d", k, len(_LADDER))
+            ladder.append(summit := self._climbed(summit, *rung))
+        yield ladder
+        for rung in _FURTHER_RUNGS:
+            log.info("none was stable; searching for a wider margin")
+            before, summit = summit, self._climbed(summit, *rung)
+            yield [before, summit]
 
-    def _capped(self, duty: Duty, stress: float) -> Summit:
-        assert duty.spec
-        return Summit.at(capped_ntf(duty.spec, start_gain_db(duty.spec, Bench(duty, stress))), duty)
+    def _climbed(self, start: Summit, stress: float, generations: int) -> Summit:
+        return climb(start, Bench(self.duty, stress), generations, max(self.effort, _LEAST_EFFORT))
 
     def _with_short_zeros(self, summit: Summit) -> Summit:
         return summit.with_zeros(self._rounder(summit).zeros)
@@ -113,11 +111,10 @@ class Search:
         roots = summit.roots
         # A chain of order n has some 4n adders, and a digit is one more.
         digit_price_db = self._area_price_db(summit) * math.log2(1 + 1 / (4 * roots.order))
-        return Rounder(roots.zeros, roots.poles, self.bench, digit_price_db)
+        return Rounder(roots.zeros, roots.poles, self.bench, digit_price_db=digit_price_db)
 
     def _area_price_db(self, summit: Summit) -> float:
-        flat_db = 10 * math.log10(self.bench.weights.sum())
-        suppression_db = flat_db - self.bench.gain_in_band_db(summit.roots.sos)
+        suppression_db = self.bench.flat_db - self.bench.gain_in_band_db(summit.roots.sos)
         price_db = np.interp(suppression_db, list(_AREA_PRICES_DB), list(_AREA_PRICES_DB.values()))
         return min(float(price_db), self.max_loss_db or math.inf)
 
@@ -135,7 +132,9 @@ class Search:
 
         candidates = list(self._candidates(dict.fromkeys(chains), price_db))
         if ladder[0].roots.order + MOST_DELAYS <= MAX_IIR_ORDER:
-            leaders = sorted(candidates, key=score_db, reverse=True)[:_DELAYED]
+            leaders = sorted(candidates, key=score_db, reverse=True)[
+                : max(len(candidates) // _DELAYED_SHARE, 1)
+            ]
             delayed = (chain for c in leaders for chain in c.chain.with_delays())
             candidates += self._candidates(delayed, price_db)
 

@@ -1,6 +1,8 @@
 """Tests of a finished design's stability."""
 
+import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -34,27 +36,46 @@ def overloads_in_model(design: Design, bench: Bench) -> bool:
     return False
 
 
-def stable_level(
-    design: Design, duty: Duty, samples: int, *, below: float | None
-) -> tuple[float, int]:
-    """The highest level at which `design` gets through a trial, or 0, and that trial's length."""
-    assert design.saturation
+class Stable(NamedTuple):
+    #: Zero if the loop is stable at no level.
+    level: float
+    design: Design
+
+
+def stable_level(design: Design, duty: Duty, samples: int, wanted: float | None) -> Stable:
+    """`wanted` if `design` gets through a trial of `samples` there, or else the highest that does.
+
+    The result has the error limit of `duty`.
+    """
     sos = design.quantized.sos
 
-    def bench_at(steps: int) -> Bench:
-        return Bench(replace(duty, input_level=steps / _STEPS), FINAL_STRESS)
+    def passed(level: float, tested_level: float, samples: int) -> Stable | None:
+        bench = Bench(replace(duty, input_level=tested_level), FINAL_STRESS)
+        trial = bench.trial(sos, samples, give_up=1, measured=0)
+        if trial.overloads:
+            return None
+        assert design.saturation
+        saturation = replace(
+            design.saturation,
+            input_level=level,
+            error_limit=duty.error_limit,
+            tested_samples=trial.samples,
+        )
+        result = replace(design, saturation=saturation)
+        if samples > _QUICK_SAMPLES and overloads_in_model(result, bench):
+            return None
+        return Stable(level, result)
 
-    low, high = 0, _STEPS + 1 if below is None else int(np.ceil(below * _STEPS))
+    if wanted and (result := passed(wanted, duty.input_level, samples)):
+        return result
+    low, high = 0, math.ceil(wanted * _STEPS) if wanted else _STEPS + 1
     while high - low > 1:
         middle = (low + high) // 2
-        trial = bench_at(middle).trial(sos, _QUICK_SAMPLES, give_up=1, measured=0)
-        low, high = (low, middle) if trial.overloads else (middle, high)
+        is_calm = passed(middle / _STEPS, middle / _STEPS, _QUICK_SAMPLES)
+        low, high = (middle, high) if is_calm else (low, middle)
 
     # Rare overloads show only in a long trial.
     for steps in range(low, 0, -1):
-        bench, level = bench_at(steps), steps / _STEPS
-        trial = bench.trial(sos, samples, give_up=1, measured=0)
-        at_level = replace(design, saturation=replace(design.saturation, input_level=level))
-        if not trial.overloads and not overloads_in_model(at_level, bench):
-            return level, trial.samples
-    return 0.0, 0
+        if result := passed(steps / _STEPS, steps / _STEPS, samples):
+            return result
+    return Stable(0.0, design)
