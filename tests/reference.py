@@ -104,7 +104,7 @@ def run_modulator(design, samples):
     largest = max(round(Fraction(saturation.input_level) / design.gain.value * full_scale), 1)
     loop = _Chain(design) if design.stages else _ErrorFeedback(design)
 
-    codes, flags, peaks = [], [], {}
+    codes, flags, peaks, was_large = [], [], {}, False
     for code, d in zip(samples, dither_values(design.dither, design.seed), strict=False):
         limited = min(max(int(code), -largest), largest)
         x = design.gain.value * top * limited / full_scale
@@ -115,8 +115,9 @@ def run_modulator(design, samples):
         for name, value in {"v": v, **loop.states()}.items():
             peaks[name] = max(peaks.get(name, 0), abs(value))
 
-        # A chain sees its error only in the register u, and so a sample later.
-        overloaded = not -limit <= (loop.u if design.stages else v - y) < limit
+        is_large = not -limit <= v - y < limit
+        # A chain is cleared a sample later.
+        overloaded, was_large = was_large if design.stages else is_large, is_large
         loop.advance(x, v, y)
         if overloaded:
             loop = type(loop)(design)
@@ -153,7 +154,8 @@ class _Chain:
 
     def advance(self, x, v, y):
         self.s = [self._stage(i, f"s{i + 1}") for i in range(len(self.s))]
-        self.r, self.u = x - y, v - y
+        limit, (whole, fraction) = self.design.saturation.error_limit, divmod(v - y, 1)
+        self.r, self.u = x - y, min(max(whole, -limit), limit - 1) + fraction
 
 
 class _ErrorFeedback:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..errors import NSFError
 from ..fixed.word import Word, ends
+from .cut_sum import SaturatingSum
 from .graph import Flow, Nodes, in_order
 from .linear import LinearSystem, Matrix
 from .nodes import Grids, Sum
@@ -42,32 +43,44 @@ def bound_words(flow: Flow, grids: Grids) -> dict[str, Word]:
     words[flow.quantizer.error] = error
     from_sources({name: node for name, node in flow.loop.items() if name not in words})
     if flow.leftover:
+        flags = {name: node for name, node in flow.loop.items() if name not in words}
+        words |= {name: node.word(words, grids) for name, node in flags.items()}
         words |= _with_one_large_error(flow, words, grids)
     from_sources(flow.back)
     return {name: words[name] for name in flow.nodes}
 
 
-def _with_one_large_error(flow: Flow, words: Mapping[str, Word], grids: Grids) -> dict[str, Word]:
+def _with_one_large_error(flow: Flow, calm: Mapping[str, Word], grids: Grids) -> dict[str, Word]:
     """The words of a loop that runs for one more sample after its error has passed the limit.
 
-    That error is at most what v can reach beyond the outermost level. What the next sample would
-    store is dropped, since the loop is then cleared.
+    The leftover register is held within the limit, but the others take the rest of that error too.
+    It is at most what v can reach beyond the outermost level. What the one more sample would store
+    is dropped, since the loop is then cleared.
     """
-    system, quantizer = flow.linear, flow.quantizer
-    largest = words[quantizer.source].magnitude - words[flow.quantized].magnitude
-    excess = max(largest - words[quantizer.error].magnitude, 0) * _SUM_MARGIN
-    result = {}
-    for name, gain in zip(system.words, np.abs(system.c @ system.b[:, 0]), strict=True):
-        node, word = flow.loop[name], words[name]
-        if isinstance(node, Sum) and name != quantizer.error:
+    system, quantizer, leftover = flow.linear, flow.quantizer, flow.loop[flow.leftover]
+    assert isinstance(leftover, SaturatingSum)
+    largest = calm[quantizer.source].magnitude - calm[flow.quantized].magnitude
+    # Holding keeps the fraction, so it can take off up to a step more than it must.
+    excess = (largest - leftover.limit + 1) * _SUM_MARGIN if largest >= leftover.limit else 0
+    stored = system.b[:, 0] * (system.c[system.row(flow.leftover)] == 0)
+
+    words = {**calm, flow.leftover: leftover.held(grids[flow.leftover])}
+    widened = []
+    for name, gain in zip(system.words, np.abs(system.c @ stored), strict=True):
+        if gain and isinstance(flow.loop[name], Sum) and name != quantizer.error:
             more = math.ceil(math.ldexp(excess * gain, grids[name]))
-            low, high = word.low - more, word.high + more
-            # The output has few levels, so a difference from the input may well be smaller.
-            if set(node.sources) <= {*system.signals, flow.quantized} and not node.rounding:
-                direct = node.word(words, grids).on_grid(grids[name])
-                low, high = max(low, direct.low), min(high, direct.high)
-            result[name] = Word(low, high, grids[name])
-    return result
+            words[name] = Word(calm[name].low - more, calm[name].high + more, grids[name])
+            widened.append(name)
+
+    # The output has few levels, so a sum's operands may well allow it less than that.
+    for name in sorted(widened, key=lambda name: not flow.loop[name].register):
+        node, word = flow.loop[name], words[name]
+        assert isinstance(node, Sum)
+        direct = node.word(words, grids).on_grid(grids[name])
+        error = math.ceil(math.ldexp(node.rounding_error(name, grids), grids[name]))
+        low, high = max(word.low, direct.low - error), min(word.high, direct.high + error)
+        words[name] = Word(low, high, grids[name])
+    return words
 
 
 def bound_sums(

@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -79,3 +79,32 @@ class CutSum(Sum):
         grid = words[name].fraction_bits
         sizes = (math.ldexp(words[o.source].magnitude, grid + o.exponent) for o in self.operands)
         return sum(math.ceil(size) + 1 for size in sizes)
+
+
+@dataclass(frozen=True)
+class SaturatingSum(CutSum):
+    """An exact sum whose whole part is held from -`limit` to `limit` - 1. Its fraction stays.
+
+    That keeps it within ±`limit` for a few gates, where a true clamp would take one for each bit.
+    """
+
+    limit: int = field(kw_only=True)
+
+    def held(self, fraction_bits: int) -> Word:
+        return Word(-self.limit << fraction_bits, (self.limit << fraction_bits) - 1, fraction_bits)
+
+    def plan(self, name: str, words: Mapping[str, Word]) -> CutPlan:
+        """The adders for the sum before it is held."""
+        grids = {key: word.fraction_bits for key, word in words.items()}
+        return super().plan(name, {**words, name: self.word(words, grids).on_grid(grids[name])})
+
+    def _summing_code(self, target: str, name: str, grids: Grids) -> list[str]:
+        grid = grids[name]
+        whole = f"min(max({target} >> {grid}, {-self.limit}), {self.limit - 1})"
+        held = f"{target} = ({whole} << {grid}) + ({target} & {(1 << grid) - 1})"
+        return [*super()._summing_code(target, name, grids), held]
+
+    def formula(self) -> str:
+        return (
+            f"{super().formula()}, with its whole part held from -{self.limit} to {self.limit - 1}"
+        )

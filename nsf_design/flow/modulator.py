@@ -1,12 +1,12 @@
 """Closing a loop filter into the flow of a modulator, whose quantizer saturates."""
 
 from dataclasses import replace
-from fractions import Fraction
 
 from ..fixed.csd import ONE
 from ..fixed.word import Word, ends
 from .blocks import Block, BlockKind
 from .core import LoopFilter, Surroundings
+from .cut_sum import SaturatingSum
 from .graph import Flow
 from .inputs import DitherSource, Input
 from .nodes import Error, Node, Sum
@@ -41,13 +41,24 @@ def modulator_flow(loop_filter: LoopFilter, around: Surroundings) -> Flow:
         meaning="the quantizer's output",
     )
 
-    # A structure that keeps v - y in a register is watched there, a sample late but off the loop's
-    # longest path.
-    watched, limit = loop_filter.leftover, Fraction(saturation.error_limit)
-    if not watched:
-        watched, limit = "v", quantizer.top + limit
-    meaning = "the error has reached its limit, so the loop starts afresh"
-    loop["overloaded"] = Beyond(watched, -limit, limit, includes_high=False, meaning=meaning)
+    # A structure that stores v - y can be cleared a sample late, which is off its longest path.
+    leftover, limit = loop_filter.leftover, quantizer.top + saturation.error_limit
+    if leftover:
+        loop[leftover] = SaturatingSum(
+            {"v": ONE, "y": -ONE},
+            limit=saturation.error_limit,
+            register=True,
+            cleared_by="overloaded",
+            meaning=loop[leftover].meaning,
+        )
+    loop["overloaded"] = Beyond(
+        "v",
+        -limit,
+        limit,
+        includes_high=False,
+        register=bool(leftover),
+        meaning="the error has reached its limit, so the loop starts afresh",
+    )
 
     flags = ("beyond", "overloaded") if "beyond" in front else ("overloaded",)
     back = {
@@ -62,7 +73,7 @@ def modulator_flow(loop_filter: LoopFilter, around: Surroundings) -> Flow:
         feedback="q",
         output="code",
         clipped="overflow",
-        leftover=loop_filter.leftover,
+        leftover=leftover,
     )
 
 

@@ -8,9 +8,11 @@ from itertools import groupby
 from amaranth import Cat, Const, Module, Mux, Value
 
 from nsf_design import Word
+from nsf_design.flow.cut_sum import SaturatingSum
 from nsf_design.flow.saturating import Beyond, Either, LevelCode, Limiter, SaturatingQuantizer
 
 from ..arithmetic.fixed import Fixed, add, low_bits
+from ..network.cut_sum_part import CutSumPart
 from ..network.parts import NODE_PARTS, Part, Planner
 from ..network.state import Keeper
 from .ends import LogicPart
@@ -37,16 +39,13 @@ def _is_at_least(value: Value, least: int) -> Value:
 
 
 def _is_outside(value: Value, low: int, high: int) -> Value:
-    if low == -(high + 1) and low.bit_count() == 1 and high.bit_length() < len(value):
-        top = value[high.bit_length() :]  # Within such a range, these bits are all equal.
-        return top.any() & ~top.all()
     return ~_is_at_least(value, low) | _is_at_least(value, high + 1)
 
 
-def _extreme(is_negative: Value, magnitude: int, bits: int) -> Value:
-    """±`magnitude`. The bits that both share stay constants, which a register can load for free."""
+def _choice(is_negative: Value, low: int, high: int, bits: int) -> Value:
+    """`low` or `high`. The bits that both share stay constants, which a register loads for free."""
     choices = {(0, 0): Const(0, 1), (1, 1): Const(1, 1), (1, 0): is_negative, (0, 1): ~is_negative}
-    return Cat(choices[(-magnitude >> k) & 1, (magnitude >> k) & 1] for k in range(bits))
+    return Cat(choices[(low >> k) & 1, (high >> k) & 1] for k in range(bits))
 
 
 def _beyond(node: Beyond, words: Mapping[str, Fixed], word: Word) -> Value:
@@ -61,7 +60,7 @@ def _either(node: Either, words: Mapping[str, Fixed], word: Word) -> Value:
 
 def _limiter(node: Limiter, words: Mapping[str, Fixed], word: Word) -> Value:
     value = words[node.source].value
-    extreme = _extreme(value[-1], word.high, word.bits)
+    extreme = _choice(value[-1], word.low, word.high, word.bits)
     is_limited = words[node.flag].value[0]
     if word.high % (1 << (word.bits // 2)) == 0:
         # A round limit is reached when the top bits say so, which is quicker to see than the flag.
@@ -73,6 +72,24 @@ def _level_code(node: LevelCode, words: Mapping[str, Fixed], word: Word) -> Valu
     level = words[node.source]
     code = level.value.shift_right(level.word.fraction_bits) + node.levels // 2
     return code[: word.high.bit_length()]
+
+
+class _SaturatingSumPart(CutSumPart):
+    def __init__(self, names: Sequence[str], planner: Planner) -> None:
+        super().__init__(names, planner)
+        node = planner.nodes[names[0]]
+        assert isinstance(node, SaturatingSum)
+        self._limit, self.results = node.limit, self.formats
+
+    def build(self, m: Module, words: Mapping[str, Fixed], keeper: Keeper) -> dict[str, Fixed]:
+        [(name, exact)] = super().build(m, words, keeper).items()
+        word, grid = self.formats[name], self.formats[name].fraction_bits
+        total = Fixed(exact.encoded_as(exact.word.plain), exact.word.plain).padded(grid).value
+        whole, bits = total.shift_right(grid), word.bits - grid
+        extreme = _choice(whole[-1], -self._limit, self._limit - 1, bits)
+        is_outside = _is_outside(whole, -self._limit, self._limit - 1)
+        held = whole[-1] if bits == 1 else Mux(is_outside, extreme, low_bits(whole, bits))
+        return {name: Fixed(Cat(low_bits(total, grid), held).as_signed(), word)}
 
 
 class _QuantizerPart(Part):
@@ -103,7 +120,7 @@ class _QuantizerPart(Part):
                 nearest = Cat(1, halves.shift_right(1)).as_signed()
             # Within half a step of the outermost levels, rounding gives them anyway.
             saturates = _is_outside(halves, -node.levels, node.levels - 1)
-            extreme = _extreme(halves[-1], word.high, word.bits)
+            extreme = _choice(halves[-1], word.low, word.high, word.bits)
             level = Mux(saturates, extreme, low_bits(nearest, word.bits))
         results = {self._name: Fixed(level.as_signed(), word)}
         if self._error in self.formats:
@@ -113,6 +130,7 @@ class _QuantizerPart(Part):
 
 
 NODE_PARTS[SaturatingQuantizer] = _QuantizerPart
+NODE_PARTS[SaturatingSum] = _SaturatingSumPart
 NODE_PARTS[Beyond] = partial(LogicPart, _beyond)
 NODE_PARTS[Either] = partial(LogicPart, _either)
 NODE_PARTS[Limiter] = partial(LogicPart, _limiter)
