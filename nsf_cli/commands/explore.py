@@ -27,6 +27,7 @@ _SWEPT = {
     "suppression": "suppression_db",
     "max_gain": "max_gain_db",
     "output_bits": "output_bits",
+    "levels": "levels",
     "structure": "structure",
 }
 
@@ -76,6 +77,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     sweep("--suppression", type=partial(_numbers, kind=float), metavar="DB")
     sweep("--max-gain", type=partial(_numbers, kind=float), metavar="DB")
     sweep("--output-bits", type=partial(_numbers, kind=int), metavar="N")
+    sweep("--levels", type=partial(_numbers, kind=int), metavar="L")
     sweep("--structure", type=lambda text: text.split(","), metavar="NAME,NAME")
 
 
@@ -85,7 +87,7 @@ def run(args: argparse.Namespace) -> Result:
     from nsf_hw import explore
     from nsf_hw.sweep.explore import PLOT_FILE, TABLE_FILE
 
-    if args.input_level is not None:
+    if args.input_level is not None and not args.levels:
         raise NSFError(
             "a sweep measures each point at its own input limit; leave out --input-level"
         )
@@ -107,6 +109,9 @@ def run(args: argparse.Namespace) -> Result:
     options: dict[str, Any] = {
         key: getattr(source, key, None) or bits for key, bits in DEFAULT_WIDTHS.items()
     }
+    if args.levels:
+        del options["output_bits"]
+        options["input_level"] = args.input_level
     options |= hardware_options(args)
     options |= {_SWEPT[name]: values for name, values in swept.items()}
     with ExitStack() as stack:

@@ -26,7 +26,7 @@ log = logging.getLogger("nsf")
 
 def modulator_from(spec: Spec | NTF, options: dict[str, Any]) -> Design:
     """As `design_modulator`, but it also takes the options of `quantize`, or refuses them."""
-    return design_modulator(spec, **_applicable(options, options["levels"]))
+    return design_modulator(spec, **applicable_options(options, options["levels"]))
 
 
 def rebuilt_modulator(design: Design, options: dict[str, Any]) -> Design:
@@ -38,7 +38,7 @@ def rebuilt_modulator(design: Design, options: dict[str, Any]) -> Design:
     if not saturation:
         return modulator_from(design.ntf, saved | options)
 
-    options = _applicable(options, options.get("levels", saturation.levels))
+    options = applicable_options(options, options.get("levels", saturation.levels))
     saved |= {"levels": saturation.levels, "band_limited": saturation.band_limited}
     saved |= {
         key: getattr(request, key)
@@ -54,7 +54,8 @@ def rebuilt_modulator(design: Design, options: dict[str, Any]) -> Design:
     return design_modulator(spec if spec and saturation.searched else design.ntf, **saved | options)
 
 
-def _applicable(options: dict[str, Any], levels: int) -> dict[str, Any]:
+def applicable_options(options: dict[str, Any], levels: int | None = None) -> dict[str, Any]:
+    """The arguments for `design_modulator`. An option that a modulator cannot have is refused."""
     bits = options.get("output_bits")
     if bits is not None and isinstance(levels, int) and bits != (levels - 1).bit_length():
         raise NSFError(
@@ -65,4 +66,9 @@ def _applicable(options: dict[str, Any], levels: int) -> dict[str, Any]:
         if options.get(name) and (name, options[name]) != ("lanes", 1):
             raise NSFError(f"a modulator with `levels` cannot have `{name}`: {reason}")
     # The output is unsigned anyway, so `offset_binary` asks for nothing new.
-    return {k: v for k, v in options.items() if k in signature(design_modulator).parameters}
+    kept = {
+        k: v for k, v in options.items() if k not in (*_WHY_NOT, "output_bits", "offset_binary")
+    }
+    if unknown := kept.keys() - signature(design_modulator).parameters:
+        raise NSFError(f"design_modulator() takes no argument {min(unknown)!r}")
+    return kept

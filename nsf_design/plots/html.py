@@ -6,7 +6,7 @@ from functools import partial
 from html import escape
 from typing import TYPE_CHECKING, cast
 
-from ..design import Design, stated_order
+from ..design import Design, widths_text, stated_order
 from ..ntf import analyze
 from .image import Draw, image
 from .response import plot_response
@@ -55,11 +55,13 @@ def design_html(design: Design) -> str:
     )
     rows = {
         "structure": f"{design.structure}, order {stated_order(design)}",
-        "widths": f"{design.input_bits} to {design.output_bits} bits",
+        "widths": widths_text(design),
         "dither": design.dither,
         "non-zero digits": str(design.nonzero_digits),
         "input limit": "none is proven" if limit is None else f"±{limit}",
     }
+    if design.input_level:
+        rows["input limit"] = f"{design.input_level:g} of full scale, the tested stable level"
     for name in ("suppression", "weighted noise", "peak gain"):
         key = f"{name.replace(' ', '_')}_db"
         if getattr(real, key) is not None:

@@ -231,10 +231,11 @@ class NoiseShaper(wiring.Component):
         with m.If(self._moves(sample)):
             for name in names:
                 word, text = sample.words[name].word, self._datapath.flow.nodes[name].meaning
-                # Without a reset, the flip-flops' own is free to load a limiter's constant bits.
-                is_limited = isinstance(self._datapath.flow.nodes[name], Limiter)
-                signal = signal_for(f"{name}_at_{stage}", word, text, reset_less=is_limited)
-                words[name] = Fixed(signal, word)
+                options = {}
+                if isinstance(self._datapath.flow.nodes[name], Limiter):
+                    # The flip-flops' set and reset are then free to load the limit's constant bits.
+                    options = {"reset_less": True, "init": word.high}
+                words[name] = Fixed(signal_for(f"{name}_at_{stage}", word, text, **options), word)
                 m.d.sync += words[name].value.eq(sample.words[name].value)
             for name, flag in sample.flags.items():
                 flags[name] = explain(Signal(name=f"{name}_at_{stage}"), "goes with its sample")

@@ -16,6 +16,8 @@ from typing import Any
 from nsf_design import NSFError, Spec, quantize
 from nsf_design.checks import check_choice
 from nsf_design.design import check_widths
+from nsf_design.fixed.saturation import check_levels
+from nsf_design.modulator.rebuild import applicable_options
 from nsf_design.output import StrPath, check_replaceable, write_files
 from nsf_design.plots.image import image
 from nsf_design.structures import STRUCTURES
@@ -41,7 +43,8 @@ def explore(
     directory: StrPath,
     *,
     input_bits: int,
-    output_bits: int | Iterable[int],
+    output_bits: int | Iterable[int] | None = None,
+    levels: int | Iterable[int] | None = None,
     order: int | Iterable[int] | None = None,
     suppression_db: float | Iterable[float] | None = None,
     max_gain_db: float | Iterable[float] | None = None,
@@ -67,6 +70,8 @@ def explore(
         The input width of all points.
     output_bits : int or iterable of int
         The output widths to try.
+    levels : int or iterable of int
+        Instead of `output_bits`: the numbers of levels to try, with `nsf_design.design_modulator`.
     order, suppression_db, max_gain_db : number or iterable of numbers, optional
         The values to try for these fields of `spec`. By default, the one that `spec` has.
     structure : str or iterable of str, optional
@@ -114,10 +119,15 @@ def explore(
         raise NSFError("`workers` counts local processes; give it or `executor`, but not both")
     if workers is not None and (type(workers) is not int or workers < 1):
         raise NSFError(f"`workers` is {workers!r}; it must be a whole number, 1 or more")
-    try:
-        inspect.signature(quantize).bind(None, input_bits=0, output_bits=0, **options)
-    except TypeError as error:
-        raise NSFError(f"quantize() {error}") from None
+    if (output_bits is None) == (levels is None):
+        raise NSFError("give either `output_bits` or `levels`, the outputs to try")
+    if levels is not None:
+        options = applicable_options(options)
+    else:
+        try:
+            inspect.signature(quantize).bind(None, input_bits=0, output_bits=0, **options)
+        except TypeError as error:
+            raise NSFError(f"quantize() {error}") from None
     if "name" in options:
         check_name(options["name"])
     if target is not None:
@@ -131,6 +141,7 @@ def explore(
         _values(max_gain_db, spec.max_gain_db),
         _values(structure, None),
         _values(output_bits, None),
+        _values(levels, None),
     ]
     if not 0 < (count := math.prod(map(len, swept))) <= MAX_POINTS:
         raise NSFError(f"the sweep has {count:,} points; it needs 1 to {MAX_POINTS:,}")
@@ -185,15 +196,21 @@ def _job(
     depth_db: float | None,
     gain_db: float | None,
     structure: str | None,
-    bits: int,
+    bits: int | None,
+    levels: int | None,
 ) -> Job:
     """The job for one point. A value that can never be right is refused here, before any work."""
+    letters: dict[str, float | None] = {"b": bits, "l": levels}
+    if bits is None:
+        check_levels(levels)
+        assert levels
+        bits, options = (levels - 1).bit_length(), {**options, "levels": levels}
     check_widths(options["input_bits"], bits)
     if structure is not None:
         check_choice("`structure`", structure, STRUCTURES)
     fir = spec.fir or structure == "fir"
     spec = replace(spec, order=order, suppression_db=depth_db, max_gain_db=gain_db, fir=fir)
-    letters = {"o": spec.order, "s": spec.suppression_db, "g": spec.max_gain_db, "b": bits}
+    letters = {"o": spec.order, "s": spec.suppression_db, "g": spec.max_gain_db} | letters
     parts = [f"{letter}{value}".removesuffix(".0") for letter, value in letters.items() if value]
     name = "-".join([*parts, structure] if structure else parts)
     return Job(name, spec, {**options, "output_bits": bits, "structure": structure}, target)

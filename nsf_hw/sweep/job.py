@@ -13,6 +13,7 @@ from amaranth.hdl import Fragment
 
 from nsf_design import Design, NSFError, NSFWarning, Spec, design_ntf, measure, quantize
 from nsf_design.design_file import dumps
+from nsf_design.modulator.rebuild import modulator_from
 from nsf_design.quantization.cost import logic_cells
 
 from ..exporter import hdl_files
@@ -38,7 +39,7 @@ class Job:
 
     name: str
     spec: Spec
-    #: For `quantize`.
+    #: For `quantize`, or with ``levels`` for `design_modulator`.
     options: Mapping[str, Any]
     target: str | None
 
@@ -56,7 +57,10 @@ def evaluate(job: Job) -> Outcome:
     """
     with warnings.catch_warnings(action="ignore", category=NSFWarning):
         try:
-            design = quantize(_design_ntf(job.spec), **job.options)
+            if "levels" in job.options:
+                design = modulator_from(job.spec, dict(job.options))
+            else:
+                design = quantize(_design_ntf(job.spec), **job.options)
         except NSFError as error:
             return Outcome({"error": str(error)})
         measurement = measure(design)

@@ -38,6 +38,8 @@ class SweepPoint:
         Its design file, relative to the sweep's folder.
     error : str or None
         Why it failed.
+    levels : int or None
+        Of a modulator. Its name ends as in ``"l3"``, and its chirp is at its stable level.
 
     Examples
     --------
@@ -66,17 +68,23 @@ class SweepPoint:
     pareto_for_width: bool = False
     file: str | None = None
     error: str | None = None
+    levels: int | None = None
+
+    @property
+    def output_codes(self) -> int:
+        """How many values the output can take."""
+        return self.levels or 2**self.output_bits
 
 
 def with_fronts(points: Sequence[SweepPoint]) -> tuple[SweepPoint, ...]:
     """`points`, with `pareto` and `pareto_for_width` set on those that were measured."""
     measured = [point for point in points if point.snr_db is not None]
     costs = np.array([_costs(point) for point in measured])
-    widths = np.array([point.output_bits for point in measured])
+    widths = np.array([float(point.output_codes) for point in measured])
     marked = {}
     for point, cost in zip(measured, costs, strict=True):
         better = (costs <= cost).all(axis=1) & (costs < cost).any(axis=1)
-        better_and_no_wider = better & (widths <= point.output_bits)
+        better_and_no_wider = better & (widths <= float(point.output_codes))
         marked[point.name] = replace(
             point, pareto=not better.any(), pareto_for_width=not better_and_no_wider.any()
         )

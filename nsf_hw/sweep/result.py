@@ -95,13 +95,14 @@ class Exploration:
         """
         ax = axes_or_new(ax)
         points = [point for point in self._by_area if point.snr_db is not None]
-        for i, bits in enumerate(sorted({point.output_bits for point in points})):
-            own = [point for point in points if point.output_bits == bits]
+        for i, codes in enumerate(sorted({point.output_codes for point in points})):
+            own = [point for point in points if point.output_codes == codes]
+            label = f"{codes} levels" if own[0].levels else f"{own[0].output_bits} bits"
             cells, snr = np.array([(point.cells, point.snr_db) for point in own]).T
             best = [point.pareto_for_width for point in own]
             ax.step(cells, np.maximum.accumulate(snr), where="post", color=f"C{i}", lw=0.8)
             ax.plot(cells, snr, "o", color=f"C{i}", mfc="none", ms=5, alpha=0.6)
-            ax.plot(cells[best], snr[best], "o", color=f"C{i}", ms=5, label=f"{bits} bits")
+            ax.plot(cells[best], snr[best], "o", color=f"C{i}", ms=5, label=label)
         labelled = self.front if len(self.front) <= _MAX_LABELS else ()
         for point in labelled:
             speed = f", {point.fmax_mhz:.0f} MHz" if point.fmax_mhz else ""

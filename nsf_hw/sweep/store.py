@@ -32,6 +32,7 @@ def as_point(job: Job, outcome: Outcome) -> SweepPoint:
         "suppression_db": job.spec.suppression_db,
         "max_gain_db": job.spec.max_gain_db,
         "output_bits": job.options["output_bits"],
+        "levels": job.options.get("levels"),
         "structure": job.options["structure"],
         "file": outcome.design and design_file(job),
     }

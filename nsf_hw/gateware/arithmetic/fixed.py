@@ -1,6 +1,7 @@
 """Amaranth values that know their `Word`."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 from amaranth import Cat, Const, Module, Shape, Signal, Value, signed
 
@@ -26,9 +27,9 @@ def format_text(word: Word) -> str:
     return f"{text} above the pending carry" if word.carry else text
 
 
-def signal_for(name: str, word: Word, text: str, *, reset_less: bool = False) -> Signal:
+def signal_for(name: str, word: Word, text: str, **options: Any) -> Signal:
     """A signal that holds `word`, under its true name and with `text` as its comment."""
-    signal = Signal(shape_of(word), name=signal_name(name, word), reset_less=reset_less)
+    signal = Signal(shape_of(word), name=signal_name(name, word), **options)
     return explain(signal, comment_for(name, word, text))
 
 

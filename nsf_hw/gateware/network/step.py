@@ -7,6 +7,7 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from nsf_design import Word
+from nsf_design.flow.cut_sum import CutSum
 from nsf_design.flow.nodes import Sum
 
 from ..arithmetic.fixed import comment_for, needs_incrementer, shape_of, signal_name
@@ -107,11 +108,17 @@ def equations(*networks: Network) -> list[str]:
             line += node.formula()
             if isinstance(node, Sum) and node.rounding:
                 kept = network.bounds[name].fraction_bits
-                line += f"    (rounded {node.rounding.value}, to {kept} fraction bits)"
+                what = "each operand " if isinstance(node, CutSum) else ""
+                line += f"    ({what}rounded {node.rounding.value}, to {kept} fraction bits)"
             lines.append(line)
         for block in network.blocks:
             outputs, inputs = (", ".join(ports.values()) for ports in (block.outputs, block.inputs))
             lines.append(f"  {outputs} = {block.name}({inputs})")
+    nodes = [network.nodes[name] for network in networks for name in network.own_words]
+    for flag in sorted({node.cleared_by for node in nodes if isinstance(node, Sum)} - {""}):
+        lines.append(f"While {flag} is 1, each stored sum takes 0 instead.")
+    if any(isinstance(node, CutSum) and node.rounding for node in nodes):
+        lines.append("An operand is a word times one CSD digit. cut(a, n) is a to n fraction bits.")
     if has_registers:
         lines.append("A prime (') marks the value at the next sample.")
     if any(word != word.plain for network in networks for word in network.formats.values()):
