@@ -18,7 +18,16 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 
-from nsf_design import NSFError, NSFWarning, Spec, analyze, design_ntf, load, quantize
+from nsf_design import (
+    NSFError,
+    NSFWarning,
+    Spec,
+    analyze,
+    design_modulator,
+    design_ntf,
+    load,
+    quantize,
+)
 from nsf_hw import export
 from nsf_hw.exporter import ports
 from nsf_hw.exporter.files import testbench_files
@@ -73,13 +82,32 @@ def with_lanes(rng, hardware):
     }
 
 
+def random_modulator(rng, spec, hardware):
+    """Most search for their NTF. The others take the one of `spec`, if it is stable."""
+    levels = rng.choice([2, 2, 2, 3, 4, 5, 7, 9, 16, 33, 100, 256])
+    options = {key: hardware[key] for key in ("dither", "seed", "interface", "full_scale")}
+    is_searched = not spec["fir"] and rng.random() < 0.8
+    if is_searched:
+        spec = {"order": min(spec["order"], 6), "bands": spec["bands"]}
+    return design_modulator(
+        Spec(**spec),
+        levels=levels,
+        input_bits=(levels - 1).bit_length() + rng.choice([1, 2, 5, 8, 12, 16, 23, 40]),
+        input_level=rng.choice([None, 0.3, 0.5, 0.75]) if is_searched else None,
+        structure=rng.choice([None, "integrators", hardware["structure"]]),
+        optimize=rng.choice(["area", "speed"]),
+        effort=0,
+        **options,
+    )
+
+
 def check_suppression(design):
     spec, realized = design.ntf.spec, analyze(design.quantized)
     reached_db = realized.suppression_db if spec.objective == "peak" else -realized.in_band_power_db
     assert reached_db >= spec.suppression_db - 0.01, f"the suppression is {reached_db:.2f} dB"
 
 
-def check(seed, *, formal, keep, lanes):
+def check(seed, *, formal, keep, lanes, levels):
     """Run the first request of this seed that nsf accepts. Return what it was, and any fault."""
     warnings.simplefilter("ignore", NSFWarning)
     rng = random.Random(seed)
@@ -89,7 +117,10 @@ def check(seed, *, formal, keep, lanes):
             hardware = with_lanes(rng, hardware)
         try:
             try:
-                design = quantize(design_ntf(Spec(**spec)), effort=0, **hardware)
+                if levels:
+                    design = random_modulator(rng, spec, hardware)
+                else:
+                    design = quantize(design_ntf(Spec(**spec)), effort=0, **hardware)
             except NSFError:
                 continue
             if lanes:
@@ -119,7 +150,9 @@ def main():
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--jobs", type=int, default=1, help="how many processes")
     parser.add_argument("--formal", action="store_true", help="also prove VHDL equal to Verilog")
-    parser.add_argument("--lanes", action="store_true", help="draw designs with 2 to 8 lanes")
+    kind = parser.add_mutually_exclusive_group()
+    kind.add_argument("--levels", action="store_true", help="draw modulators")
+    kind.add_argument("--lanes", action="store_true", help="draw designs with 2 to 8 lanes")
     parser.add_argument("--keep", metavar="DIR", help="keep each export in DIR/SEED")
     args = parser.parse_args()
 
@@ -127,7 +160,10 @@ def main():
     totals = Counter(passed=0, failed=0)
     with ProcessPoolExecutor(args.jobs) as pool:
         results = pool.map(
-            partial(check, formal=args.formal, keep=args.keep, lanes=args.lanes), seeds
+            partial(
+                check, formal=args.formal, keep=args.keep, lanes=args.lanes, levels=args.levels
+            ),
+            seeds,
         )
         for seed, (counts, fault) in zip(seeds, results, strict=True):
             totals.update(counts)

@@ -13,6 +13,9 @@ def figures(result: Performance) -> dict[str, str]:
         "SINAD": f"{tone.sinad_db:.1f} dB, for a sine of {tone.level_dbfs:z.2f} dBFS "
         f"at {_frequency(design, result.frequency)}",
     }
+    spec = design.ntf.spec
+    if not (spec and (spec.bands or spec.weighting)):
+        facts["SNR"] += ", over all frequencies, as the NTF came without a band"
     if idle.stands_out:
         facts["worst idle tone"] = (
             f"{idle.level_dbfs:.1f} dBFS at {_frequency(design, idle.frequency)}, "
@@ -60,7 +63,7 @@ def stability(design: Design) -> dict[str, str]:
         facts["proven stable"] = f"for inputs within +/-{limits.input_limit}"
     if "beyond" in design.datapath.flow.front:
         facts["larger inputs"] = f"are limited to +/-{code}, and flagged"
-    facts["after an overload"] = "the loop clears itself at once, and flags that sample"
+    facts["after an overload"] = "the loop clears itself, and flags that sample"
     return facts
 
 

@@ -40,16 +40,20 @@ def doubt(result: Measurement, window_bias_db: float) -> str | None:
 def _doubt_of_modulator(result: Measurement) -> str | None:
     """With few levels, theory is only a guide: the error's size depends on the loop.
 
-    So only more noise in band than theory gives is worth a warning.
+    So only more error in band than theory gives is worth a warning, and in a loop that was designed
+    by simulation only if it comes from clipping.
     """
     design, bands = result.design, result.theory.band_power_db
+    if design.saturation and design.saturation.searched and not result.clipped:
+        return None
     misses_db = [a - b for a, b in zip(result.band_power_db, bands, strict=False)]
     miss_db = max(misses_db, default=0.0)
     if not miss_db > _MISS_DB + _SIGMAS * (result.uncertainty_db or 0):
         return None
     cause = (
         f"theory takes the error of {design.levels} levels to be white and within half a step, "
-        "and in this loop it is not; leave the NTF to nsf's search, or add `levels`"
+        "and in this loop it is not; some of it follows the signal, and is no noise but a tiny "
+        "error of gain, which the SINAD of a build leaves out"
     )
     if result.clipped:
         cause = (

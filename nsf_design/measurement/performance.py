@@ -117,11 +117,19 @@ class Performance:
         return ax
 
 
+def tone_at_level(design: Design) -> Tone:
+    """Just the figures at the stable level."""
+    return _Analyzer(design, _FINE_BINS).tone(_level(design))[0]
+
+
+def _level(design: Design) -> float:
+    assert design.guarantees.typical_input_limit
+    return design.guarantees.typical_input_limit / 2 ** (design.input_bits - 1)
+
+
 def performance(design: Design) -> Performance:
     """Measure a modulator with sines from far below its level into overload, and with DC."""
-    full_scale = 2 ** (design.input_bits - 1)
-    assert design.guarantees.typical_input_limit
-    level = design.guarantees.typical_input_limit / full_scale
+    full_scale, level = 2 ** (design.input_bits - 1), _level(design)
     fine, coarse = _Analyzer(design, _FINE_BINS), _Analyzer(design, _COARSE_BINS)
     at_level, spectrum = fine.tone(level)
 

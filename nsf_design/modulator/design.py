@@ -16,7 +16,7 @@ from ..fixed.saturation import Saturation, check_levels
 from ..ntf import NTF, design_ntf
 from ..request import Request
 from ..spec import Spec
-from ..structures import integrators
+from ..structures import integrators, whole_taps
 from . import defaults
 from .bench import Bench, Duty
 from .loops import Builder, cost
@@ -123,6 +123,8 @@ def design_modulator(
     check_choice("optimize", optimize, OPTIMIZE)
     if optimize == "none":
         raise NSFError('there is no textbook build with `levels`; use `optimize="area"`')
+    if structure == whole_taps.NAME:
+        raise NSFError(f"the {structure} structure is for `lanes`, which `levels` cannot have")
     check_interface(interface, aresetn=aresetn, tlast=tlast)
     source = Dither(dither, seed)
     request = Request(

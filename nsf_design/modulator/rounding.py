@@ -1,9 +1,8 @@
 """Many integrator chains with short constants, all near one NTF."""
 
 import math
-from collections.abc import Iterable
 from dataclasses import replace
-from functools import cache
+from functools import cache, lru_cache
 from itertools import product
 from typing import NamedTuple
 
@@ -57,7 +56,8 @@ def shortest(value: float, tolerance: float) -> float:
     return rounded
 
 
-def _sections_near(zero: complex, link: float, tolerances: Iterable[float]) -> list[Section]:
+@lru_cache(maxsize=256)
+def _sections_near(zero: complex, link: float, tolerances: tuple[float, ...]) -> list[Section]:
     """The most exact comes first."""
     if not zero.imag:
         return list(dict.fromkeys(Section((shortest(zero.real, t),), (0.0,)) for t in tolerances))
@@ -87,7 +87,9 @@ class Rounder:
         zero_tolerance: float | None = None,
     ) -> None:
         spacing = math.pi * bench.duty.width / len(poles)
-        self._tolerances = [zero_tolerance] if zero_tolerance else spacing * _ZERO_TOLERANCES
+        self._tolerances = (
+            (zero_tolerance,) if zero_tolerance else tuple((spacing * _ZERO_TOLERANCES).tolist())
+        )
         self._poles, self._bench, self._digit_price_db = poles, bench, digit_price_db
         self._singles = [complex(zero) for zero in zeros if not zero.imag]
         self._pairs = [complex(zero) for zero in zeros if zero.imag]

@@ -43,7 +43,7 @@ _ONE_BIT_SCALE_SPREAD = 0.35
 _LARGEST_POLE = 0.9999
 #: What doubling the area must gain, in dB, by the suppression in dB. A deep design has dB to spare,
 #: since no analog stage keeps up with it; a shallow one has none.
-_AREA_PRICES_DB = {15: 0.5, 70: 1.2, 90: 2.0, 105: 6.0}
+_AREA_PRICES_DB = {15: 0.5, 26: 0.64, 75: 0.64, 90: 2.0, 105: 6.0}
 #: The share that round-off adds to the noise in band, for each dB of that price.
 _ROUND_OFF_PER_DB = 0.008
 #: The best of every so many chains are also tried with delays.

@@ -13,6 +13,7 @@ from amaranth.hdl import Fragment
 
 from nsf_design import Design, NSFError, NSFWarning, Spec, design_ntf, measure, quantize
 from nsf_design.design_file import dumps
+from nsf_design.measurement.performance import tone_at_level
 from nsf_design.modulator.rebuild import modulator_from
 from nsf_design.quantization.cost import logic_cells
 
@@ -76,6 +77,10 @@ def evaluate(job: Job) -> Outcome:
         "adders": core.adders,
         "cells": round(logic_cells(design.datapath)),
     }
+    if design.levels:
+        sinad_db = tone_at_level(design).sinad_db
+        full_scale_db = sinad_db - measurement.level_dbfs
+        figures |= {"snr_db": sinad_db, "effective_bits": (full_scale_db - 1.76) / 6.02}
     if job.target:
         figures |= _synthesized(design, job.target)
     return Outcome(figures, dumps(design))

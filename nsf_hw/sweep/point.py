@@ -39,7 +39,8 @@ class SweepPoint:
     error : str or None
         Why it failed.
     levels : int or None
-        Of a modulator. Its name ends as in ``"l3"``, and its chirp is at its stable level.
+        Of a modulator. Its name ends as in ``"l3"``, and `snr_db` is its SINAD for a sine
+        at its stable level.
 
     Examples
     --------
