@@ -59,16 +59,20 @@ class Listener:
             self._stages.insert(0, _Decimator(first, band / 2 / last, 1 - 0.5 / last))
             self.delay += self._stages[0].delay / clocks_per_frame
         self._mismatch_clocks = mismatch_clocks
-        self._last_level = 0
+        self._last_pin = np.zeros(1, np.uint8)
+        #: Kept from call to call: getting fresh memory would take longer than filtering it.
+        self._levels = np.empty(0)
 
     def process(self, pin: NDArray[np.uint8]) -> NDArray[np.float64]:
         """From the pin's level on each clock of some whole frames."""
-        signal = pin - 0.5
+        if len(self._levels) != len(pin):
+            self._levels = np.empty(len(pin))
+        signal = np.subtract(pin, 0.5, out=self._levels)
         if self._mismatch_clocks:
             # Each edge, rising or falling, adds half of the extra area of a pulse.
-            edges = pin != np.concatenate([np.uint8([self._last_level]), pin[:-1]])
-            signal += edges * (self._mismatch_clocks / 2)
-            self._last_level = pin[-1]
+            edges = np.flatnonzero(pin != np.concatenate([self._last_pin, pin[:-1]]))
+            signal[edges] += self._mismatch_clocks / 2
+            self._last_pin = pin[-1:]
         for stage in self._stages:
             signal = stage.process(signal)
         return 2 * signal

@@ -25,7 +25,7 @@ _TONE_SHARE = 997 / 20_000
 #: at this many clocks.
 _BAND_VALUES, _USUAL_CLOCKS = 6800, 1 << 27
 _MIN_FRAMES, _MAX_FRAMES = 256, 1 << 22
-_BLOCK_CLOCKS = 1 << 19
+_BLOCK_CLOCKS = 1 << 18
 #: The tone fades in, and the filters then settle, each over this many cycles of the band's edge.
 _SETTLING_CYCLES = 50
 #: A tone must complete this many cycles, to be told from DC.

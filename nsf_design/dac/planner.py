@@ -61,8 +61,8 @@ def design_dac(
     pin : str
         ``"pdm"`` for a 1-bit modulator, or ``"pwm"`` for centred, corrected pulses.
     band_hz : float, optional
-        The edge of the signal band. By default 20 kHz for the audio rates from 44.1 kHz up, and
-        0.4 of any other sample rate.
+        The edge of the signal band. By default 20 kHz for audio, which is a rate from 44 to under
+        50 kHz or 2, 4 or 8 times that, and otherwise 0.4 of the sample rate.
     modulator_rate_hz : float, optional
         A whole multiple of the sample rate that divides the clock. By default PDM runs near 307
         times the band's edge, and PWM near 384 kHz.
@@ -135,14 +135,14 @@ def design_dac(
 
 def _interpolator(request: DACRequest) -> InterpolatorDesign:
     """The interpolator up to the best rate for the modulator that one can be designed for."""
-    clocks, periods = plan_periods(request.rates)
+    clocks, periods = plan_periods(request)
     bits = min(max(request.input_bits + _GUARD_BITS, _LEAST_BITS), _MOST_BITS[request.pin])
     for period in periods[:_PERIODS_TRIED]:
         has_many_levels = pin_levels(request.pin, period) >= _MANY_LEVELS
         try:
             return design_interpolator(
                 clocks // period,
-                band=request.rates.demands.band,
+                band=request.band,
                 input_bits=request.input_bits,
                 clocks_per_frame=clocks,
                 channels=request.channels,
@@ -153,7 +153,7 @@ def _interpolator(request: DACRequest) -> InterpolatorDesign:
             )
         except NSFError:  # The plan rests on estimates, and the real filters took more clocks.
             continue
-    raise no_chain(request.rates, clocks)
+    raise no_chain(request, clocks)
 
 
 def _order(request: DACRequest, levels: int, band: float, level: float) -> int:

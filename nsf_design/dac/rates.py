@@ -5,16 +5,18 @@ A *period* is the number of clocks in one sample of the modulator.
 
 import math
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from itertools import islice
 
 from ..errors import NSFError
-from .interpolator.design import MAX_CLOCKS_PER_FRAME, MAX_RATIO
+from .interpolator.design import MAX_BAND, MAX_CLOCKS_PER_FRAME, MAX_RATIO, MIN_BAND
 from .interpolator.planner import Demands, splits
 from .pins import MAX_LEVELS
 
 PINS = ("pdm", "pwm")
 AUDIO_BAND_HZ = 20e3
+#: A rate between these is taken for audio, and so is twice, four or eight times such a rate.
+_AUDIO_RATES_HZ = 44e3, 50e3
 #: The band of other signals, as a share of their sample rate.
 _BAND_SHARE = 0.4
 #: A rate may miss its whole ratio by this share, which is far less than any crystal does.
@@ -48,11 +50,9 @@ def hertz(value: float, digits: int = 8) -> str:
 
 
 def default_band_hz(input_rate_hz: float) -> float:
-    """20 kHz from 44.1 to 50 kHz and at the multiples of 44.1 and 48 kHz, else 0.4 of the rate."""
-    is_multiple = any(_whole_ratio(input_rate_hz, base) for base in (44.1e3, 48e3))
-    if is_multiple or 44.1e3 <= input_rate_hz <= 50e3:
-        return AUDIO_BAND_HZ
-    return _BAND_SHARE * input_rate_hz
+    low_hz, high_hz = _AUDIO_RATES_HZ
+    is_audio = any(low_hz <= input_rate_hz / factor < high_hz for factor in (1, 2, 4, 8))
+    return AUDIO_BAND_HZ if is_audio else _BAND_SHARE * input_rate_hz
 
 
 def pin_levels(pin: str, period: int) -> int:
@@ -64,17 +64,36 @@ def pin_levels(pin: str, period: int) -> int:
 
 @dataclass(frozen=True, kw_only=True)
 class Rates:
-    """The rates that are asked for. `demands` has the band as a share of the input's Nyquist."""
+    """The rates that are asked for, and what else decides whether they can be had."""
 
     input_rate_hz: float
     clock_hz: float
-    modulator_rate_hz: float | None
     pin: str
-    demands: Demands
+    channels: int
+    #: `None` leaves these two to nsf.
+    band_hz: float | None
+    modulator_rate_hz: float | None
+    ripple_db: float
+    image_rejection_db: float
 
     @property
-    def band_hz(self) -> float:
-        return self.demands.band * self.input_rate_hz / 2
+    def edge_hz(self) -> float:
+        """The band's edge that is asked for, or else the default."""
+        return default_band_hz(self.input_rate_hz) if self.band_hz is None else self.band_hz
+
+    @property
+    def band(self) -> float:
+        """The band's edge as a share of the input's Nyquist frequency."""
+        return 2 * self.edge_hz / self.input_rate_hz
+
+    @property
+    def demands(self) -> Demands:
+        return Demands(
+            band=self.band,
+            ripple_db=self.ripple_db,
+            image_rejection_db=self.image_rejection_db,
+            channels=self.channels,
+        )
 
     @property
     def aim_hz(self) -> float:
@@ -82,8 +101,8 @@ class Rates:
         if self.modulator_rate_hz is not None:
             return self.modulator_rate_hz
         if self.pin == "pdm":
-            return min(_PDM_RATE_PER_BAND * self.band_hz, self.clock_hz)
-        usual_hz = max(_PWM_RATE_HZ, _PWM_RATE_PER_BAND * self.band_hz)
+            return min(_PDM_RATE_PER_BAND * self.edge_hz, self.clock_hz)
+        usual_hz = max(_PWM_RATE_HZ, _PWM_RATE_PER_BAND * self.edge_hz)
         return min(usual_hz, self.clock_hz / MIN_PWM_PERIOD)
 
 
@@ -114,19 +133,21 @@ def no_chain(rates: Rates, clocks: int) -> NSFError:
     return NSFError(
         f"with {clocks} clocks for each sample at {hertz(rates.input_rate_hz)}, no chain of stages "
         f"reaches {rates.pin.upper()} at about {hertz(rates.aim_hz, 4)} for a band of "
-        f"{hertz(rates.band_hz, 4)}; {other_rates(rates)}"
+        f"{hertz(rates.edge_hz, 4)}; {other_rates(rates)}"
     )
 
 
 def other_rates(rates: Rates) -> str:
     """The nearest clocks for the same input rate, and the nearest input rates for this clock."""
     exact = rates.clock_hz / rates.input_rate_hz
+    # A plain copy: a subclass may check its fields, and most of the trials would not pass.
+    plain = Rates(**{field.name: getattr(rates, field.name) for field in fields(Rates)})
 
     def with_clock(clocks: int) -> Rates:
-        return replace(rates, clock_hz=clocks * rates.input_rate_hz)
+        return replace(plain, clock_hz=clocks * rates.input_rate_hz)
 
     def with_rate(clocks: int) -> Rates:
-        return replace(rates, input_rate_hz=rates.clock_hz / clocks, modulator_rate_hz=None)
+        return replace(plain, input_rate_hz=rates.clock_hz / clocks, modulator_rate_hz=None)
 
     # Oscillators are made for powers of two, so the nearest that works is always named.
     powers = sorted((1 << k for k in range(5, 21)), key=lambda power: abs(math.log(power / exact)))
@@ -152,7 +173,7 @@ def other_rates(rates: Rates) -> str:
 
 
 def _works_well(rates: Rates, clocks: int) -> bool:
-    return any(_periods(rates, clocks, _SUGGESTED_OCTAVES))
+    return MIN_BAND <= rates.band <= MAX_BAND and any(_periods(rates, clocks, _SUGGESTED_OCTAVES))
 
 
 def _asked_period(rates: Rates, clocks: int) -> int:
@@ -185,8 +206,8 @@ def _periods(rates: Rates, clocks: int, within_octaves: float) -> Iterator[int]:
 def _objection(rates: Rates, clocks: int, period: int) -> str:
     """Why a modulator cannot run with this period, or nothing."""
     least_osr = _LEAST_OSR[rates.pin]
-    if rates.clock_hz / period < 2 * least_osr * rates.band_hz * (1 - _RATE_TOLERANCE):
-        return f"oversamples the band of {hertz(rates.band_hz, 4)} less than {least_osr} times"
+    if rates.clock_hz / period < 2 * least_osr * rates.edge_hz * (1 - _RATE_TOLERANCE):
+        return f"oversamples the band of {hertz(rates.edge_hz, 4)} less than {least_osr} times"
     if rates.pin == "pwm" and (period % 2 or period < MIN_PWM_PERIOD):
         return f"gives a pulse {period} clocks, where PWM needs an even {MIN_PWM_PERIOD} or more"
     if rates.pin == "pwm" and pin_levels("pwm", period) < _MIN_PWM_LEVELS:

@@ -1,13 +1,11 @@
 """What is asked of a DAC."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 from ..checks import check_choice, number, whole_number
 from ..errors import NSFError
 from .interpolator.design import MAX_BAND, MAX_BITS, MIN_BAND, MIN_BITS
-from .interpolator.planner import Demands
-from .rates import PINS, Rates, default_band_hz, hertz
+from .rates import PINS, Rates, hertz
 
 #: The largest input level that a modulator is asked to bear, as a share of the pin's range.
 MAX_LEVEL = {"pdm": 0.8, "pwm": 0.94}
@@ -19,20 +17,12 @@ MAX_ORDER = 8
 
 
 @dataclass(frozen=True, kw_only=True)
-class DACRequest:
+class DACRequest(Rates):
     """The arguments of `design_dac`, checked. `None` leaves a choice to nsf."""
 
-    input_rate_hz: float
     input_bits: int
-    clock_hz: float
-    channels: int
-    pin: str
-    band_hz: float | None
-    modulator_rate_hz: float | None
     order: int | None
     gain: float | None
-    ripple_db: float
-    image_rejection_db: float
     effort: float
 
     def __post_init__(self) -> None:
@@ -58,20 +48,4 @@ class DACRequest:
             most = round(MAX_LEVEL[self.pin] / PEAK_MARGIN - 0.005, 2)
             hint = f" for {self.pin.upper()}, whose modulator needs the rest of the pin's range"
             number("`gain`", self.gain, _MIN_GAIN, most, hint)
-        self.rates  # noqa: B018 (it checks the rest)
-
-    @cached_property
-    def rates(self) -> Rates:
-        band_hz = default_band_hz(self.input_rate_hz) if self.band_hz is None else self.band_hz
-        return Rates(
-            input_rate_hz=self.input_rate_hz,
-            clock_hz=self.clock_hz,
-            modulator_rate_hz=self.modulator_rate_hz,
-            pin=self.pin,
-            demands=Demands(
-                band=min(max(2 * band_hz / self.input_rate_hz, MIN_BAND), MAX_BAND),
-                ripple_db=self.ripple_db,
-                image_rejection_db=self.image_rejection_db,
-                channels=self.channels,
-            ),
-        )
+        self.demands  # noqa: B018 (it checks the rest)

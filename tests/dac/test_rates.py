@@ -5,19 +5,20 @@ import re
 import pytest
 
 from nsf_design import NSFError, design_dac
-from nsf_design.dac.interpolator.planner import Demands
 from nsf_design.dac.rates import Rates, default_band_hz, plan_periods
 from nsf_design.spec.band import split_frequency
 
 
 def best_period(input_rate_hz, clock_hz, pin, modulator_rate_hz=None):
-    band = 2 * default_band_hz(input_rate_hz) / input_rate_hz
     rates = Rates(
         input_rate_hz=input_rate_hz,
         clock_hz=clock_hz,
         modulator_rate_hz=modulator_rate_hz,
         pin=pin,
-        demands=Demands(band=band, ripple_db=0.05, image_rejection_db=90, channels=2),
+        channels=2,
+        band_hz=None,
+        ripple_db=0.05,
+        image_rejection_db=90,
     )
     return plan_periods(rates)[1][0]
 
@@ -48,7 +49,8 @@ def suggested(flag, message):
 
 @pytest.mark.parametrize("pin", ["pdm", "pwm"])
 @pytest.mark.parametrize(
-    ("input_rate_hz", "clock_hz"), [(48e3, 50e6), (44.1e3, 27e6), (48e3, 1021 * 48e3), (48e3, 1e6)]
+    ("input_rate_hz", "clock_hz"),
+    [(48e3, 50e6), (44.1e3, 27e6), (48e3, 1021 * 48e3), (48e3, 1e6), (192e3, 25e6)],
 )
 def test_every_suggested_clock_and_rate_is_accepted(input_rate_hz, clock_hz, pin):
     with pytest.raises(NSFError) as refusal:

@@ -34,12 +34,14 @@ class Goal:
 
     ratio: int
     edge: float
+    #: The images of signals up to here are removed too, but for the first stage's nearest.
+    guarded_edge: float
     gain: float
     #: The allowed error in the band, and the allowed size of an image, as shares of `gain`.
     ripple: float
     image: float
     later: tuple[Stage, ...] = ()
-    exact_at_dc: bool = False
+    is_first: bool = False
 
     @property
     def estimated_length(self) -> int:
@@ -125,9 +127,10 @@ def _problem(goal: Goal, length: int) -> tuple[NDArray, NDArray]:
         band_rows(grid(0, goal.edge), goal.ripple),
         quiet_rows(np.linspace(goal.edge, nyquist, 2 * length), _TRANSITION_GAIN),
     ]
-    if goal.exact_at_dc:
+    if goal.is_first:
         parts.append(band_rows(np.zeros(1), goal.ripple / _DC_TIGHTENING))
     for centre in range(1, goal.ratio // 2 + 1):
-        image = grid(centre - goal.edge, min(centre + goal.edge, nyquist))
+        low = max(centre - goal.guarded_edge, 1 - goal.edge if goal.is_first else 0)
+        image = grid(low, min(centre + goal.guarded_edge, nyquist))
         parts.append(quiet_rows(image, goal.image * (1 - goal.ripple)))
     return np.vstack([part[0] for part in parts]), np.concatenate([part[1] for part in parts])

@@ -27,6 +27,9 @@ RIPPLE_DB = 0.05
 IMAGE_REJECTION_DB = 90.0
 #: A second FIR stage may droop or ripple by this share, because the first makes up for it.
 _SECOND_STAGE_RIPPLE = 0.15
+#: The FIR stages also remove the images of what lies up to this multiple of the band's edge. For
+#: audio that is all of the input, which leaves no gaps in the stop band.
+_GUARD = 1.25
 #: The CIC's words may grow by this many bits.
 _MAX_CIC_GROWTH_BITS = 26
 #: For estimates: a tap has a non-zero digit for so many dB of image rejection, and the digits of a
@@ -177,14 +180,16 @@ def _fir_ratios(ratio: int) -> Iterator[tuple[int, ...]]:
 def _split(fir_ratios: tuple[int, ...], ratio: int, clocks: int, demands: Demands) -> Split | None:
     image = 10 ** (-demands.image_rejection_db / 20)
     edge, cells = demands.band / 2, 0.0
+    guarded_edge = min(_GUARD * edge, 0.5)
     goals: list[Goal] = []
     for fir_ratio in fir_ratios:
         if goals:
-            goals.append(Goal(fir_ratio, edge, 1.0, _SECOND_STAGE_RIPPLE, image))
+            goals.append(Goal(fir_ratio, edge, guarded_edge, 1.0, _SECOND_STAGE_RIPPLE, image))
         else:
             ripple = math.tanh(demands.ripple_db * math.log(10) / 40)
-            goals.append(Goal(fir_ratio, edge, 1.0, ripple, image, exact_at_dc=True))
+            goals.append(Goal(fir_ratio, edge, guarded_edge, 1.0, ripple, image, is_first=True))
         edge, ratio, clocks = edge / fir_ratio, ratio // fir_ratio, clocks // fir_ratio
+        guarded_edge /= fir_ratio
         cells += _fir_cells(goals[-1], clocks, demands)
 
     cic = None
