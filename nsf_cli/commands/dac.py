@@ -2,6 +2,8 @@
 
 import argparse
 import logging
+import math
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,6 +17,8 @@ EXAMPLE = "nsf dac --input-rate 48kHz --input-bits 24 --channels 2 --clock 49.15
 
 #: Clocks that go through Amaranth's simulator. `nsf verify` runs many more through the HDL.
 _SIMULATED_CLOCKS = 4096
+#: The hold of the pin, and rounding a short input, may change a tone's level by this much.
+_GAIN_SLACK_DB = 0.1
 #: The options that go to `design_dac` under their own names, if they are given.
 _ARGUMENTS = (
     *("input_rate_hz", "input_bits", "clock_hz", "channels", "pin", "band_hz", "modulator_rate_hz"),
@@ -70,7 +74,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> Result:
     from nsf_design import design_dac
     from nsf_design.output import check_replaceable, write_files
-    from nsf_hw.exporter import check_name, export_files
+    from nsf_hw.exporter import export_files
+    from nsf_hw.exporter.dac import check_dac_name
     from nsf_hw.tools.synthesis.result import stored
 
     from ..report import FILE_NAME
@@ -80,7 +85,7 @@ def run(args: argparse.Namespace) -> Result:
     for name in ("design.json", FILE_NAME):
         check_replaceable(args.output / name, force=args.force)
     if args.name is not None:
-        check_name(args.name)
+        check_dac_name(args.name)
     given = {name: getattr(args, name) for name in _ARGUMENTS}
     design = design_dac(**{name: value for name, value in given.items() if value is not None})
 
@@ -88,6 +93,7 @@ def run(args: argparse.Namespace) -> Result:
     _check_against_model(design)
     log.info("measuring the pins")
     tones, edges = survey(design)
+    _warn_if_unsound(design, tones)
 
     log.info("writing Verilog, VHDL and the report")
     files = export_files(design)
@@ -128,6 +134,25 @@ def _check_against_model(design: "DACDesign") -> None:
             f"the core and the model differ in {difference}, so nothing was written; this is a "
             "fault in nsf: report it with your command, and try another `modulator_rate_hz`"
         )
+
+
+def _warn_if_unsound(design: "DACDesign", tones: "list[DACMeasurement]") -> None:
+    """Warn if the pins miss what the summary says of the stages."""
+    from nsf_design import NSFWarning
+
+    error_db = max(abs(20 * math.log10(tone.gain / design.gain)) for tone in tones)
+    if any(tone.clipped for tone in tones):
+        fault = "clips"
+    elif error_db > design.request.ripple_db + _GAIN_SLACK_DB:
+        fault = f"comes out with its level wrong by {error_db:.2f} dB"
+    else:
+        return
+    warnings.warn(
+        f"a tone at {tones[0].level_dbfs:g} dBFS {fault}, as the modulator does not follow it; "
+        "try a lower `gain`, a higher `modulator_rate_hz` or another `order`",
+        NSFWarning,
+        stacklevel=1,
+    )
 
 
 def _data(

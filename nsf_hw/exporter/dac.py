@@ -12,6 +12,7 @@ from nsf_design.design_file.dac import dac_dumps
 
 from ..gateware.dac.dac import DAC
 from .blueprint import Blueprint, Constant, Trace
+from .core_name import check_name
 from .interface import Port, clock_ports
 
 #: The most clocks of a test, for an event simulator and for a fast one.
@@ -20,6 +21,18 @@ _TEST_CLOCKS, _THOROUGH_CLOCKS = 50_000, 1_000_000
 _LEAST_FRAMES = 2
 _RESET_CLOCKS = 2
 _LATE_SHARE = 0.1
+#: The constants of the VHDL package, each with its attribute of the design and its comment.
+_CONSTANTS = {
+    "CHANNELS": ("channels", "the samples in a frame, and the pins"),
+    "INPUT_BITS": ("input_bits", "of one sample"),
+    "CLOCKS_PER_FRAME": ("clocks_per_frame", "the clock rate over the input rate"),
+    "CLOCKS_PER_CODE": ("period", "the clock rate over the modulator's rate"),
+}
+
+
+def check_dac_name(name: str) -> None:
+    """Refuse a name before there is a design. Export checks it again, against the blueprint."""
+    check_name(name, ports=["in_late", "pin", "clipped"], constants=[*_CONSTANTS, "IN_DATA_BITS"])
 
 
 def dac_blueprint(design: DACDesign) -> Blueprint:
@@ -79,15 +92,9 @@ def _facts(design: DACDesign) -> list[str]:
 
 
 def _interface(design: DACDesign) -> list[Constant]:
-    values = {
-        "CHANNELS": (design.channels, "the samples in a frame, and the pins"),
-        "INPUT_BITS": (design.input_bits, "of one sample"),
-        "CLOCKS_PER_FRAME": (design.clocks_per_frame, "the clock rate over the input rate"),
-        "CLOCKS_PER_CODE": (design.period, "the clock rate over the modulator's rate"),
-    }
     return [
-        Constant(name, "positive", str(value), comment, is_built_in=True)
-        for name, (value, comment) in values.items()
+        Constant(name, "positive", str(getattr(design, key)), comment, is_built_in=True)
+        for name, (key, comment) in _CONSTANTS.items()
     ]
 
 

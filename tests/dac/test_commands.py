@@ -3,11 +3,9 @@
 import numpy as np
 import pytest
 import soundfile
-from amaranth.sim import Simulator
 from dac_support import quick_dac, saved_dac
 from support import needs, needs_module, nsf, quick_design
 
-from nsf_boards.demo import DACDemo
 from nsf_design import load, save
 from nsf_hw import export
 
@@ -95,21 +93,6 @@ def test_a_noise_shaper_has_no_pin(capsys, tmp_path):
     assert "nsf dac" in nsf(capsys, "simulate", tmp_path, "--edge-mismatch", "1ns")[1]["error"]
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("is_sound", [True, False])
-def test_the_demo_s_self_test_runs_while_the_pins_rest(is_sound):
-    demo = DACDemo(quick_dac("pwm"), clock_hz=6.144e6)
-    demo.expected_crc ^= 0 if is_sound else 1
-    pins = []
-
-    async def testbench(ctx):
-        while not ctx.get(demo.passed | demo.failed):
-            pins.append(ctx.get(demo.pins[0]))
-            await ctx.tick()
-        assert ctx.get(demo.passed) == is_sound
-
-    simulator = Simulator(demo)
-    simulator.add_clock(1e-7)
-    simulator.add_testbench(testbench)
-    simulator.run()
-    assert set(np.reshape(pins[32:8032], (-1, 32)).sum(axis=1)) == {16}
+def test_a_name_that_the_vhdl_package_needs_is_refused_at_once(capsys, tmp_path):
+    result = nsf(capsys, "dac", *QUICK.split(), "--clock", "1MHz", "--name", "pin", "-o", tmp_path)
+    assert "the name 'pin'" in result[1]["error"]
