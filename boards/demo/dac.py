@@ -127,7 +127,7 @@ class DACDemo(wiring.Component):
         rest = PinDriver(levels=design.levels, period=design.period, channels=design.channels)
         m.submodules.rest = ResetInserter(resetting)(rest)
 
-        # The core's pins start one clock after its reset, and the count is ahead of them by that.
+        # The model's pins start one clock after the reset, so clock 0 stays out of the CRC.
         last_clock = _test_frames(design) * design.clocks_per_frame
         clocks, done, playing = Signal(range(last_clock + 1)), Signal(), Signal()
         state = Signal(STATE_BITS, init=FIRST_STATE)

@@ -100,8 +100,8 @@ def _modulator(design: DACDesign) -> str:
 
 def _stages(design: DACDesign) -> list[list[str]]:
     """What each stage is, the rate and the word that it puts out, and its delay."""
-    interpolator, rows = design.interpolator, []
-    rows.append(["Input", hertz(design.input_rate_hz), str(design.input_bits), ""])
+    interpolator = design.interpolator
+    rows = [["Input", hertz(design.input_rate_hz), str(design.input_bits), ""]]
     for stage, clocks, word in zip(
         interpolator.stages, interpolator.output_clocks, interpolator.words[1:], strict=True
     ):

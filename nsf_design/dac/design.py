@@ -130,6 +130,7 @@ class DACDesign:
     @property
     def headroom_db(self) -> float:
         """How far the signal may peak above full scale, between its samples, without clipping."""
+        assert self.modulator.input_level is not None
         return 20 * math.log10(self.modulator.input_level / self.gain)
 
     @property

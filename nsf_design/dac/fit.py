@@ -47,7 +47,7 @@ def round_taps(rows: NDArray, taps: NDArray, step: float) -> list[CSD]:
     can (Babai's nearest plane). So the error goes to the frequencies where most of it is allowed.
     """
     order = np.argsort(np.abs(taps), kind="stable")
-    triangle = np.linalg.qr(rows[:, order], mode="r")
+    triangle = np.linalg.qr(rows[:, order])[1]
     errors = np.zeros(len(taps))
     rounded = np.zeros(len(taps))
     for k in reversed(range(len(taps))):

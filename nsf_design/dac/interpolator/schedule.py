@@ -9,7 +9,6 @@ exact sum, rounded down once.
 import math
 from collections import defaultdict
 from dataclasses import dataclass
-from fractions import Fraction
 from typing import NamedTuple
 
 from ...fixed.word import Word
@@ -135,7 +134,7 @@ def _largest_sum(program: tuple[Step, ...], word: Word, operand_shift: int) -> i
     bound = largest = 0
     for step in program:
         if step.halve:
-            bound = math.ceil(Fraction(bound, 2))
+            bound = (bound + 1) // 2
         bound += len(step.terms) * operand
         largest = max(largest, bound)
     return largest

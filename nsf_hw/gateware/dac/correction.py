@@ -76,8 +76,9 @@ class CorrectedShaper(wiring.Component):
         excess = _registered_sum(m, terms, bits - 1)
 
         difference = explain(Signal(signed(max(bits, len(excess)) + 1)), "x - excess")
-        m.d.comb += difference.eq(x.current - excess)
+        # From its arrival, a sample takes a clock each for x_ahead, p_ahead and excess.
         m.d.comb += [
+            difference.eq(x.current - excess),
             shaper.i.payload.eq(saturated(m, difference, bits, "u")[0]),
             shaper.i.valid.eq(delayed(m, arrives, 3, "arrives")),
             self.o.payload.eq(shaper.o.payload),
