@@ -89,32 +89,30 @@ def _best_of(drafts: Collection[Draft]) -> Draft:
 
 
 def _searched(job: Job, plans: Sequence[Plan], effort: float) -> list[Draft]:
-    """Scout each plan briefly, then search the best one in depth, and a close runner-up."""
+    """Each plan's best draft. All are scouted; the best, and a close runner-up, get more effort."""
     structures = dict.fromkeys(plan.structure for plan in plans)
     _log.info("searching CSD constants (%s)", ", ".join(structures))
-    scouts: dict[Candidates, Draft] = {}
+    best: dict[Candidates, Draft] = {}
     for candidates in (Candidates(plan, job.goal) for plan in plans):
         if draft := _best_finalist(job, candidates, effort * _SCOUT_SHARE):
-            scouts[candidates] = draft
-    drafts = list(scouts.values())
+            best[candidates] = draft
 
     # A deeper search usually finds minimum phase where its scout did not, so that flaw is ignored.
-    waiting = {c: draft.cost for c, draft in scouts.items() if not draft.clips}
-    waiting = waiting or {c: draft.cost for c, draft in scouts.items()}
+    all_clip = all(draft.clips for draft in best.values())
+    waiting = {key: draft.cost for key, draft in best.items() if all_clip or not draft.clips}
     is_contest = len(structures) > 1
     shrinkage = _HOPED_FOR_SIZE_IN_A_CONTEST if is_contest else _HOPED_FOR_SIZE
-    for share in (_BEST_SHARE, _RUNNER_UP_SHARE):
-        if not waiting:
-            break
+    for share in (_BEST_SHARE, _RUNNER_UP_SHARE)[: len(waiting)]:
         candidates = preferred(waiting)
-        hoped_for, leader = waiting.pop(candidates).scaled(shrinkage), _best_of(drafts)
-        can_win = any(leader.flaws) or preferred({False: leader.cost, True: hoped_for})
-        is_well_scouted = candidates.is_small and not any(scouts[candidates].flaws)
-        is_enough = is_contest and is_well_scouted and effort <= 1
+        scout, leader = best[candidates], _best_of(best.values())
+        costs = {"leader": leader.cost, "hoped for": waiting.pop(candidates).scaled(shrinkage)}
+        can_win = any(leader.flaws) or preferred(costs) == "hoped for"
+        is_enough = is_contest and candidates.is_small and effort <= 1 and not any(scout.flaws)
         is_deeper = candidates.beam(effort * share) != candidates.beam(effort * _SCOUT_SHARE)
         if can_win and is_deeper and not is_enough:
-            drafts += filter(None, [_best_finalist(job, candidates, effort * share)])
-    return drafts
+            deeper = _best_finalist(job, candidates, effort * share)
+            best[candidates] = min(scout, deeper or scout, key=_rank)
+    return list(best.values())
 
 
 def _best_finalist(job: Job, candidates: Candidates, effort: float) -> Draft | None:
@@ -136,7 +134,8 @@ def _best_finalist(job: Job, candidates: Candidates, effort: float) -> Draft | N
 
 
 def _rank(draft: Draft) -> tuple[tuple[bool, bool], float]:
-    return draft.flaws, draft.cost.size
+    """Within one plan. Its registers are the same ones in each draft, so the logic decides."""
+    return draft.flaws, draft.cost.cells
 
 
 def _best_section_order(job: Job, constants: Constants, trials: int) -> tuple[Sequence[int], Draft]:

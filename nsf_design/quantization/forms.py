@@ -83,16 +83,6 @@ class Shape:
             return second
         return 2 * at.b1_factor * at.p - b1 if k == 0 else b2 - (2 * second) * at.p
 
-    def margin(self, poles: Real) -> tuple[Real, Real]:
-        """The stability margin, about 1 - ‖a‖², and its derivatives by the poles' constants.
-
-        It is positive exactly when the norm of the state matrix is below one.
-        """
-        if not self.coupling:
-            return 1 - (poles**2).sum(1), -2 * poles
-        each = np.maximum(1 - poles**2, 0)
-        return each.prod(1) - self.coupling**2, -2 * poles * each[:, ::-1]
-
     def coefficients(self, values: Sequence[CSD]) -> SectionCoefficients:
         if self.order == 1:
             return SectionCoefficients([values[:1]], values[1:])
@@ -137,13 +127,26 @@ class Form:
         }
         return [k for k in range(len(self.start)) if k not in pinned]
 
+    @cached_property
+    def _is_pole_of(self) -> Real:
+        """1 where a constant (row) belongs to the poles of a section (column), and else 0."""
+        table = np.zeros((len(self.start), len(self.shapes)))
+        for i, poles in enumerate(self.poles):
+            table[poles, i] = 1
+        return table
+
     def margins(self, theta: Real) -> tuple[Real, Real]:
-        """Each section's stability margin, and its derivatives by all the constants."""
-        margins = np.empty((len(theta), len(self.shapes)))
-        slopes = np.zeros((*theta.shape, len(self.shapes)))
+        """Each section's stability margin, and its derivatives by all the constants.
+
+        A margin is about 1 - ‖a‖², and positive exactly when the state matrix's norm is below one.
+        """
+        margins = 1 - theta**2 @ self._is_pole_of
+        slopes = -2 * theta[:, :, None] * self._is_pole_of
         for i, (shape, poles) in enumerate(zip(self.shapes, self.poles, strict=True)):
-            at = slice(poles.start, poles.stop)
-            margins[:, i], slopes[:, at, i] = shape.margin(theta[:, at])
+            if shape.coupling:
+                each = np.maximum(1 - theta[:, poles] ** 2, 0)
+                margins[:, i] = each.prod(1) - shape.coupling**2
+                slopes[:, poles, i] *= each[:, ::-1]
         return margins, slopes
 
     def constants(

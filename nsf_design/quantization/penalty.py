@@ -29,7 +29,7 @@ _WILD = 1e30
 #: Keeps the magnitude above zero, since it is divided by.
 _TINY_POWER = 1e-300
 #: Candidates are evaluated in batches of about this many derivatives, which fit the cache.
-_BATCH = 1 << 16
+_BATCH = 1 << 15
 #: Freeing one array of this many bytes makes glibc keep the batches' memory for the next batch.
 #: It would otherwise return it to the system each time, which takes a fifth of a search's time.
 _KEPT_BYTES = 1 << 24
@@ -82,7 +82,9 @@ class Penalty:
             batches = [
                 self._of_response(theta[k : k + size], free) for k in range(0, len(theta), size)
             ]
-            fits = self._with_margins(Fits(*map(np.concatenate, zip(*batches, strict=True))), free)
+            if len(batches) > 1:
+                batches = [Fits(*map(np.concatenate, zip(*batches, strict=True)))]
+            fits = self._with_margins(batches[0], free)
         wild = ~(fits.penalty < _WILD)
         if wild.any():
             fits.excess[wild] = fits.penalty[wild] = fits.objective[wild] = np.inf
@@ -140,7 +142,9 @@ class Penalty:
             second += (density / scale**2)[..., None]
             metric *= slack**2
         hessian += _weighted_products(moves.view(float), second.reshape(len(theta), -1))
-        return Fits(theta, worst, penalty, penalty, gradient, np.asarray(hessian), metric)
+        return Fits(
+            theta.copy(), worst, penalty, penalty.copy(), gradient, np.asarray(hessian), metric
+        )
 
     def _with_margins(self, fits: Fits, free: Sequence[int]) -> Fits:
         """Add the limits on the stability margins, and the price of small margins."""

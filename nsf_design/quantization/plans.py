@@ -22,6 +22,9 @@ _SPEED_LAYOUTS = {
     3: [(2, 0), (3, 0), (3, 2), (5, 2)],
     4: [(2, 0), (3, 0)],
 }
+#: Above this order a search takes long, and a cascade with any but the closest pairing, or
+#: look-ahead without taps, seldom wins. Unless their structure is asked for, those come last.
+_MAX_ORDER_FOR_ALL_PLANS = 6
 
 
 @dataclass(frozen=True)
@@ -114,7 +117,11 @@ def plans(ntf: NTF, structure: str | None, optimize: str) -> list[list[Plan]]:
 
     rounds = _parallel(ntf, structure or "lookahead", optimize)
     if structure is None and optimize == "area":
-        return [_cascades(ntf, "multiple-feedback") + (rounds[0] if rounds else [])]
+        cascades, parallel = _cascades(ntf, "multiple-feedback"), rounds[0] if rounds else []
+        if parallel and ntf.order > _MAX_ORDER_FOR_ALL_PLANS:
+            likely = cascades[:1] + [plan for plan in parallel if plan.form.taps]
+            return [likely, [plan for plan in cascades + parallel if plan not in likely]]
+        return [cascades + parallel]
     if rounds:
         return rounds
     fallback = "h-block" if optimize == "speed" else "multiple-feedback"

@@ -100,16 +100,17 @@ class Problem:
         damping = np.full(len(best.theta), _FIRST_DAMPING)
         active = np.arange(len(best.theta))
         for _ in range(steps):
-            now = best.take(active)
+            now = best if len(active) == len(damping) else best.take(active)
             matrix = curvature(now, damping[active])
             step = -np.linalg.solve(matrix, now.gradient[..., None])[..., 0]
             worthwhile = -(step * now.gradient).sum(1) > _CONVERGED * now.penalty
             active = active[worthwhile]
             if not len(active):
                 break
-            now.theta[:, free] += step
-            trial = self._penalty.evaluate(now.theta[worthwhile], free)
+            theta = best.theta[active]
+            theta[:, free] += step[worthwhile]
+            trial = self._penalty.evaluate(theta, free)
             better = trial.objective < best.objective[active]
-            best.put(active[better], trial.take(better))
+            best.put(active[better], trial if better.all() else trial.take(better))
             damping[active] *= np.where(better, _AFTER_SUCCESS, _AFTER_FAILURE)
         return best
