@@ -182,7 +182,8 @@ class _Analyzer:
         self._model.process(codes[-_SETTLING:])
         output = self._model.process(codes)
         values = (output.samples - datapath.zero_code) / datapath.full_scale_steps
-        return abs(np.fft.rfft(values * self._window)) ** 2, int(output.clipped.sum())
+        power = np.asarray(abs(np.fft.rfft(values * self._window)) ** 2, float)
+        return power, int(output.clipped.sum())
 
     def _around(self, bin_number: int) -> slice:
         aliased = abs((bin_number + self.length // 2) % self.length - self.length // 2)

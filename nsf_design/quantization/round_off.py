@@ -84,13 +84,20 @@ def _simulated(design: Design, count: int) -> tuple[Real, Real]:
 
 def _filtered(ntf: NTF, signal: Real) -> tuple[Real, NDArray[np.complex128]]:
     """The NTF's output for `signal`, and its response at the lines of the signal's spectrum."""
-    count = len(signal)
-    tail = min(ntf.order + _TIME_CONSTANTS / (1 - abs(ntf.poles).max()), _MAX_TAIL_SAMPLES)
-    padding_factor = 1 + math.ceil(tail / count)  # So that the tail does not wrap around.
-    response = ntf.response(np.linspace(0, 1, padding_factor * count // 2 + 1))
-    output = np.fft.irfft(np.fft.rfft(signal, padding_factor * count) * response)
-    return output[:count], response[::padding_factor]
+    settling = min(ntf.order + _TIME_CONSTANTS / (1 - abs(ntf.poles).max()), _MAX_TAIL_SAMPLES)
+    length = 2 << int(settling).bit_length()
+    impulse = np.fft.irfft(ntf.response(np.linspace(0, 1, length // 2 + 1)))
+
+    # Overlap and add: blocks of the signal, each padded to hold its own tail. The transforms stay
+    # short, and scipy.signal, which would do the same, takes longer to import than this to run.
+    count, block = len(signal), length // 2
+    blocks = np.pad(signal, (0, -count % block)).reshape(-1, block)
+    parts = np.fft.irfft(np.fft.rfft(blocks, length) * np.fft.rfft(impulse[:block], length))
+    output = parts[:, :block]
+    output[1:] += parts[:-1, block:]
+    wrapped = np.pad(impulse, (0, -length % count)).reshape(-1, count).sum(0)
+    return output.ravel()[:count], np.fft.rfft(wrapped)
 
 
-def _slice_means(spectrum: Real) -> Real:
+def _slice_means(spectrum: NDArray[np.floating]) -> Real:
     return spectrum[:-1].reshape(_SLICES, -1).mean(1)
