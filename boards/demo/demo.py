@@ -38,6 +38,11 @@ def check_design(design: Design) -> None:
             f"a board's demo passes one sample a clock, but this design has {lanes} `lanes`; "
             "build it with one"
         )
+    if design.levels:
+        raise NSFError(
+            "a board's demo drives a parallel DAC, and takes no modulator with `levels`; "
+            "for a modulator on a pin, give the board a design from 'nsf dac'"
+        )
 
 
 def check_sample_rate(sample_rate_hz: float) -> float:

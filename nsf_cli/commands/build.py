@@ -182,12 +182,14 @@ def _facts(design: "Design", core: "NoiseShaper") -> dict[str, str]:
         dbfs = 20 * math.log10(code / 2 ** (design.input_bits - 1)) if code else -math.inf
         return f"+/-{code} ({dbfs:z.2f} dBFS)"
 
+    delays = sum(not (stage.keep or stage.back or stage.feed) for stage in design.stages)
     parts = [
         f"1 {part}" if count == 1 else f"{count} {part}s"
         for part, count in (
             ("section", len(design.sections)),
             ("tap", len(design.taps)),
-            ("stage", len(design.stages)),
+            ("stage", len(design.stages) - delays),
+            ("plain delay", delays),
         )
         if count
     ]
