@@ -1,11 +1,12 @@
 """nsf's modulators beside PyDSM's designers: the tables of docs/levels.md.
 
     pip install pydsm
-    python benchmarks/levels.py [--rows 1,5] [--parts design,hdl,long,synth,peers] [--keep DIR]
+    python benchmarks/levels.py [--rows 1,5] [--parts design,hdl,long,...] [--keep DIR]
 
 design  `design_modulator` with its defaults and a 24-bit input; SINAD from the bit-true model
 hdl     the same SINAD from the exported Verilog, in Verilator
 long    10⁸ samples of tones, DC, steps and band-limited noise at the level, in the model
+recover after each of 50 overloads, the last flag, and the worst rise in noise from 2,000 samples on
 synth   ECP5 cells, and the median clock rate of three seeds
 peers   for each of PyDSM's designers, the highest `H_inf` that passes the trial that nsf's loops
         must pass; and the highest that passes a short trial without steps or tones out of band
@@ -24,7 +25,7 @@ import numpy as np
 
 from nsf_design import NTF, Model, Spec, design_modulator, load, save
 from nsf_design.modulator.bench import Bench, Duty
-from nsf_design.modulator.search import FINAL_STRESS, final_samples
+from nsf_design.modulator.search import final_bench, final_samples
 from nsf_hw import export, synthesize
 from nsf_hw.tools.verification.verilated import VerilatedCore
 
@@ -39,11 +40,11 @@ ROWS = [
     (16, 4, 6, 0.5),
     (16, 2, 8, 0.5),
 ]
-PARTS = ("design", "hdl", "long", "synth", "peers")
+PARTS = ("design", "hdl", "long", "recover", "synth", "peers")
 INPUT_BITS, FULL_SCALE = 24, 2**23
 SINE_SAMPLES, SETTLING = 2**20, 4096
 LONG_SAMPLES, BLOCK = 10**8, 2**20
-SHORT_TRIAL = 2**22
+SHORT_TRIAL, RECOVERY = 2**22, 2000
 
 
 def sine(osr, level):
@@ -84,6 +85,30 @@ def overloads(design, osr):
     return int(count)
 
 
+def recovery(design, osr):
+    """Square waves that sweep past the band's edge overload the loop; then a sine follows."""
+    random, peak = np.random.default_rng(2), design.input_level * FULL_SCALE
+    phases = np.cumsum(np.geomspace(0.3 / osr, min(8 / osr, 1), 2**18))
+    rough = np.rint(peak * np.sign(np.sin(np.pi * phases))).astype(np.int64)
+    overloads = np.flatnonzero(Model(design).process(rough).clipped)
+    if not len(overloads):
+        return "never overloads"
+    tone = sine(osr, design.input_level)[0][: RECOVERY + 1024 * osr]
+
+    def after(start):
+        output = Model(design).process(np.r_[start, tone])
+        values = 2 * output.samples[len(start) :] / (design.levels - 1) - 1
+        error = (values - tone / FULL_SCALE)[RECOVERY:]
+        noise = abs(np.fft.rfft(error * np.hanning(len(error)) ** 2))[:512] ** 2
+        flags = np.flatnonzero(output.clipped[len(start) :])
+        return max(flags + 1, default=0), 10 * np.log10(noise.sum())
+
+    ends = np.maximum(random.choice(overloads, 50) + random.integers(-20, 3, 50), 0)
+    last_flags, noises_db = np.transpose([after(rough[:end]) for end in ends])
+    calm_db = np.median([after(np.zeros(k, np.int64) + k)[1] for k in range(9)])
+    return f"{last_flags.max():.0f} samples and {noises_db.max() - calm_db:+.1f} dB"
+
+
 def peers(levels, osr, order, level):
     """The best SINAD of PyDSM's designers after the full trial, and after the short one."""
     from pydsm.delsig import simulateDSM, synthesizeChebyshevNTF, synthesizeNTF
@@ -94,7 +119,7 @@ def peers(levels, osr, order, level):
     ]
     duty = partial(Duty, Spec(bands=1 / osr), levels, level, error_limit=4)
     trials = [
-        (Bench(duty(), FINAL_STRESS), final_samples(effort=1)),
+        (final_bench(duty()), final_samples(effort=1)),
         (Bench(duty(band_limited=True)), SHORT_TRIAL),
     ]
     codes, cycles = sine(osr, level)
@@ -140,6 +165,8 @@ def measure_row(row, parts, folder):
         figures["Verilog dB"] = round(sinad_db(output - (levels - 1) / 2, cycles, osr), 1)
     if "long" in parts:
         figures["overloads"] = overloads(design, osr)
+    if "recover" in parts:
+        figures["recovery"] = recovery(design, osr)
     if "synth" in parts:
         export(design, folder)
         result = synthesize(folder, target="ecp5", seeds=[1, 2, 3])

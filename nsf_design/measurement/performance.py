@@ -71,7 +71,7 @@ class Performance:
     sweep: tuple[Tone, ...]
     idle_tone: IdleTone
     #: Of the output at the level, in shares of a full-scale sine's power for each bin.
-    spectrum: NDArray[np.float64] = field(repr=False)
+    spectrum: NDArray[np.floating] = field(repr=False)
 
     def to_json(self) -> dict[str, Any]:
         def plain(values: Tone | IdleTone) -> dict[str, Any]:
@@ -175,7 +175,7 @@ class _Analyzer:
         self._weights = weights * inside.sum() / max(weights.sum(), np.finfo(float).tiny)
         self._weights[: _SPREAD + 1] = 0
 
-    def _spectrum(self, codes: NDArray[np.int64]) -> tuple[NDArray[np.float64], int]:
+    def _spectrum(self, codes: NDArray[np.int64]) -> tuple[NDArray[np.floating], int]:
         """For one period of the input; and how many of its samples were clipped."""
         datapath = self._design.datapath
         self._model.reset()
@@ -189,7 +189,7 @@ class _Analyzer:
         aliased = abs((bin_number + self.length // 2) % self.length - self.length // 2)
         return slice(max(aliased - _SPREAD, 0), aliased + _SPREAD + 1)
 
-    def tone(self, level: float) -> tuple[Tone, NDArray[np.float64]]:
+    def tone(self, level: float) -> tuple[Tone, NDArray[np.floating]]:
         full_scale = 2.0 ** (self._design.input_bits - 1)
         peak = min(level * full_scale, math.nextafter(full_scale, 0) // 1) * (1 - 1e-15)
         phases = np.arange(self.length) * self._bin % self.length

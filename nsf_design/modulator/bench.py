@@ -15,7 +15,7 @@ from ..ntf import factors
 from ..ntf.grid import panel_grid, spec_knots
 from ..spec import Band, Spec
 from .kernel import LANES, Loops
-from .stimuli import TONE_LANES, stimuli
+from .stimuli import SWEEP_LANES, TONE_LANES, stimuli
 
 #: The share of the room above the level that an input grows by, at a stress of 1.
 _ROUGH_STRESS, _SMOOTH_STRESS = 0.7, 0.35
@@ -81,16 +81,20 @@ class Bench:
     An overload once in 10⁹ samples is too rare to search on, so `stress` makes it common, in
     two ways. The inputs grow into the room between their level and full scale, the rough ones
     most. And the quantizer gets noise, as if from more dither.
+
+    `ease` lowers the sweeps out of band by this share of that room, or of the level if it is less.
     """
 
-    def __init__(self, duty: Duty, stress: float = 0.0) -> None:
+    def __init__(self, duty: Duty, stress: float = 0.0, *, ease: float = 0.0) -> None:
         self.duty = duty
         spec, bands = duty.spec, duty.bands
         tests = stimuli(bands, band_limited=duty.band_limited)
         shares = stress * np.where(tests.is_rough, _ROUGH_STRESS, _SMOOTH_STRESS)
-        #: With peaks of ±1, and a column for each lane.
+        #: In shares of the level, with a column for each lane.
         self.waves = tests.waves
-        signals = tests.waves * (duty.input_level + shares * (1 - duty.input_level))
+        if not duty.band_limited:
+            self.waves[:, -SWEEP_LANES:] *= 1 - ease * min(1 / duty.input_level - 1, 1)
+        signals = self.waves * (duty.input_level + shares * (1 - duty.input_level))
         random = np.random.default_rng(0)
         noise = stress * min(duty.room_steps, 1) * random.uniform(-1, 1, tests.waves.shape)
         noise += random.choice(duty.dither or (0.0,), tests.waves.shape)

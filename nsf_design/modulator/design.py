@@ -219,7 +219,12 @@ def _error_feedback(
     """The first of `ntfs` that is stable with error feedback, unless `rival` costs less."""
     for ntf in ntfs:
         log.info("trying error feedback")
-        design = builder.error_feedback(ntf, _FOLLOWING_LOSS_DB)
+        try:
+            design = builder.error_feedback(ntf, _FOLLOWING_LOSS_DB)
+        except NSFError:
+            if rival:
+                break
+            raise
         if rival and cost(design) >= cost(rival):
             break
         samples = final_samples(search.effort)
@@ -232,7 +237,7 @@ def _error_feedback(
 def _given(ntf: NTF, builder: Builder) -> Design:
     """The cheapest loop for `ntf`, at the level that was asked for or else at the highest."""
     request, duty = builder.request, _duty(ntf.spec, builder)
-    designs = []
+    designs: list[Design] = []
     if request.structure in (None, integrators.NAME):
         designs += filter(None, [builder.chain_near(ntf, Bench(duty))])
     if request.structure != integrators.NAME:
@@ -249,16 +254,19 @@ def _given(ntf: NTF, builder: Builder) -> Design:
     design, samples = min(designs, key=cost), final_samples(request.effort)
 
     log.info("testing the loop for stability")
-    found = [
-        stable_level(design, replace(duty, error_limit=limit), samples, request.input_level)
-        for limit in defaults.ERROR_LIMITS_FOR_GIVEN
-    ]
-    # A higher limit costs bits in every state, so it must be worth it.
-    enough = request.input_level or max(result.level for result in found) - _LEVEL_FOR_BITS
-    for result in found:
-        if result.level and result.level >= enough:
+    found = []
+    for limit in defaults.ERROR_LIMITS_FOR_GIVEN:
+        result = stable_level(
+            design, replace(duty, error_limit=limit), samples, request.input_level
+        )
+        if result.level == (request.input_level or 1):
             return result.design
+        found.append(result)
     level = max(result.level for result in found)
+    if level and not request.input_level:
+        # A higher limit on the error costs bits in every state, so it must be worth it.
+        enough = max(level - _LEVEL_FOR_BITS, level / 2)
+        return next(result.design for result in found if result.level >= enough)
     stable = f"only up to {level:g}, not up to {request.input_level}" if level else "at no level"
     ways = [f"give `input_level={level:g}`"] if level else []
     ways += ["add `levels`", "give only the band and the order, for nsf to find a stable NTF"]

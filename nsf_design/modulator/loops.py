@@ -2,7 +2,6 @@
 
 import math
 import warnings
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -30,8 +29,8 @@ from .chain import Chain
 from .rounding import Rounder
 from .search import DEPTH_PRICES
 
-#: For a given NTF: how far its zeros may move, from coarse to fine; and the chains drawn for each.
-_ZERO_TOLERANCES, _DRAWS = 2.0 ** -np.arange(5, 24), 40
+#: For a given NTF: how far its zeros may move, from coarse to fine, and how coarse its feeds are.
+_ZERO_TOLERANCES, _COARSENESSES = 2.0 ** -np.arange(5, 24), np.linspace(-0.5, 1, 40)
 #: Round-off takes this share of the loss that is allowed, in dB.
 _ROUND_OFF_SHARE = 0.25
 _LARGEST_POLE = 0.99999
@@ -69,23 +68,21 @@ class Builder:
         random = np.random.default_rng(0)
         # An integrator comes first, since only there does it keep the mean exact.
         zeros = np.array(sorted(ntf.zeros[ntf.zeros.imag >= 0], key=lambda zero: abs(zero - 1)))
-        chains = {
-            rounder.draw(ntf.poles, 1, coarseness, random): None
-            for tolerance in _ZERO_TOLERANCES
-            for rounder in [Rounder(zeros, ntf.poles, bench, zero_tolerance=tolerance)]
-            for coarseness in np.linspace(-0.5, 1, _DRAWS)
-        }
-        for chain in sorted(chains, key=lambda chain: chain.operands.sum()):
-            with suppress(NSFError):  # It is unstable, or shapes nothing.
-                if abs(chain.poles).max() <= _LARGEST_POLE and goal.is_met_by(NTF(chain.sos)):
-                    # Round-off must stay out of the notches, whether or not there are bands.
-                    frequencies = frequency_grid(ntf).frequencies
-                    weights = goal.noise_weights(frequencies).sum(0) * np.gradient(frequencies)
-                    share = 10 ** (_ROUND_OFF_SHARE * goal.loss_db / 10) - 1
-                    counted = weights > 0
-                    bits = chain.fraction_bits(frequencies[counted], weights[counted], share)
-                    return self.from_chain(ntf, chain, bits)
-        return None
+        chains = []
+        for tolerance in _ZERO_TOLERANCES:
+            rounder = Rounder(zeros, ntf.poles, bench, zero_tolerance=tolerance)
+            chains += [rounder.draw(ntf.poles, 1, c, random) for c in _COARSENESSES]
+        cheapest_first = sorted(dict.fromkeys(chains), key=lambda chain: chain.operands.sum())
+        chain = next((chain for chain in cheapest_first if _meets(chain, goal)), None)
+        if chain is None:
+            return None
+
+        # Round-off must stay out of the notches, whether or not there are bands.
+        frequencies = frequency_grid(ntf).frequencies
+        weights = goal.noise_weights(frequencies).sum(0) * np.gradient(frequencies)
+        share = 10 ** (_ROUND_OFF_SHARE * goal.loss_db / 10) - 1
+        bits = chain.fraction_bits(frequencies[weights > 0], weights[weights > 0], share)
+        return self.from_chain(ntf, chain, bits)
 
     def error_feedback(self, ntf: NTF, max_loss_db: float | None) -> Design:
         """The loop filter that `quantize` finds, around the saturating quantizer."""
@@ -112,6 +109,13 @@ class Builder:
             "offset_binary": True,
             "request": self.request,
         }
+
+
+def _meets(chain: Chain, goal: Goal) -> bool:
+    try:
+        return abs(chain.poles).max() <= _LARGEST_POLE and goal.is_met_by(NTF(chain.sos))
+    except NSFError:  # Its constants are so coarse that it shapes nothing.
+        return False
 
 
 def to_follow(ntf: NTF) -> NTF:

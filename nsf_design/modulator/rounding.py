@@ -122,7 +122,7 @@ class Rounder:
     def draw(
         self, poles: NDArray, scale: float, coarseness: float, random: np.random.Generator
     ) -> Chain:
-        """A chain near `poles`, with its loop filter scaled. `coarseness` is from 0 to 1.
+        """A chain near `poles`, with its loop filter scaled. `coarseness` is 1 at most.
 
         The feeds are rounded one by one, and the others make up for each error as they can.
         """

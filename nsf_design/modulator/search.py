@@ -31,6 +31,9 @@ _FURTHER_RUNGS = ((0.35, 40), (0.5, 40), (0.75, 40), (1.0, 40))
 _LEAST_EFFORT = 0.125
 #: The stress of the long trial, as a margin for round-off.
 FINAL_STRESS = 0.01
+#: A tone of the full level, right on a resonance out of band, overloads a good loop once in 10⁸
+#: samples or so. Ruling that out too would cost up to 1 dB, so only the climbs have such tones.
+_FINAL_EASE = 0.1
 #: The chains near each rung, and the samples of the long trial: at least, and at an effort of 1.
 _CHAINS, _FINAL_SAMPLES = (100, 2000), (2**25, 2**28)
 #: A loop that fails after this share of the long trial is a near miss. Each near miss makes it
@@ -52,6 +55,10 @@ _DELAYED_SHARE = 8
 DEPTH_PRICES = {"area": 0.1, "speed": 1.5}
 
 log = logging.getLogger("nsf")
+
+
+def final_bench(duty: Duty) -> Bench:
+    return Bench(duty, FINAL_STRESS, ease=_FINAL_EASE)
 
 
 def final_samples(effort: float) -> int:
@@ -82,7 +89,7 @@ class Search:
 
     @cached_property
     def bench(self) -> Bench:
-        return Bench(self.duty, FINAL_STRESS)
+        return final_bench(self.duty)
 
     def ladders(self) -> Iterator[list[Summit]]:
         """The ladder of ever more careful NTFs; then, while more are asked for, further rungs."""

@@ -17,8 +17,10 @@ _BINS_IN_BAND = 16
 _STEP_SAMPLES = 256
 #: The first lanes carry tones in band, on which the noise is measured.
 TONE_LANES = 16
+#: The last lanes carry sweeps out of band, unless the input is band-limited.
+SWEEP_LANES = 8
 
-Wave = NDArray[np.float64]
+Wave = NDArray[np.floating]
 
 
 @dataclass(frozen=True)
@@ -48,7 +50,7 @@ def stimuli(bands: tuple[Band, ...], *, band_limited: bool) -> Stimuli:
     if not band_limited:
         kinds = {source.steps: 14, source.held: 4, source.white: 2}
         waves += [kind() for kind, count in kinds.items() for _ in range(count)]
-        waves += source.sweeps_outside(LANES - len(waves))
+        waves += source.sweeps_outside(SWEEP_LANES)
     return Stimuli(np.ascontiguousarray(np.transpose(waves), np.float32), tone_bins, is_rough)
 
 
