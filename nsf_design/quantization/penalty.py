@@ -29,7 +29,7 @@ _WILD = 1e30
 #: Keeps the magnitude above zero, since it is divided by.
 _TINY_POWER = 1e-300
 #: Candidates are evaluated in batches of about this many derivatives, which fit the cache.
-_BATCH = 1 << 15
+_BATCH = 1 << 16
 #: Freeing one array of this many bytes makes glibc keep the batches' memory for the next batch.
 #: It would otherwise return it to the system each time, which takes a fifth of a search's time.
 _KEPT_BYTES = 1 << 24
