@@ -94,16 +94,17 @@ def plan_clock(
     """
     specified_hz: float | None
     if isinstance(design, DACDesign):
-        specified_hz = design.clock_hz
+        specified, specified_hz = "a clock", design.clock_hz
     else:
         check_design(design)
+        specified = "a sample rate"
         specified_hz = design.ntf.spec.sample_rate_hz if design.ntf.spec else None
     if sample_rate_hz is None:
         sample_rate_hz = specified_hz or oscillator_hz
     rate_hz = check_sample_rate(sample_rate_hz)
     if specified_hz and abs(rate_hz / specified_hz - 1) > _TOLERANCE:
         warnings.warn(
-            f"the design is for a clock of {hertz(specified_hz)}, so at {hertz(rate_hz)} "
+            f"the design is for {specified} of {hertz(specified_hz)}, so at {hertz(rate_hz)} "
             "its bands move in proportion",
             NSFWarning,
             stacklevel=3,

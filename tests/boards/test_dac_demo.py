@@ -56,6 +56,7 @@ def test_a_corrupted_dac_fails(bench, tmp_path):
     assert end.leds[-1] & 0b011 == 0b010
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::nsf_design.NSFWarning")
 def test_the_de1_soc_has_the_pins_on_its_header_and_no_vga():
     files = DE1SoCPlatform().build(DE1SoCTop(quick_dac("pdm"), hdl="vhdl"), do_build=False).files

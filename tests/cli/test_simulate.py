@@ -50,6 +50,7 @@ def test_amaranth_measures_what_the_model_does(build, capsys):
     assert hardware == model | {"engine": "amaranth", "mismatches": 0}
 
 
+@pytest.mark.slow
 @needs("verilator", "make")
 def test_verilator_runs_the_file_as_it_is(build, tmp_path, capsys):
     arguments = ["--samples", 100_000, "--engine", "verilator"]

@@ -86,6 +86,7 @@ def test_a_signal_counts_only_in_band():
     assert alone.snr_db - both.snr_db == pytest.approx(db(4), abs=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("spec", "output_bits"),
     [

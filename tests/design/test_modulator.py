@@ -77,6 +77,7 @@ def test_a_chain_gets_the_poles_that_it_is_asked_for():
     assert np.allclose(chain.responses(np.linspace(0, 1, 9), poles)[-1], expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "band", "least_db"),
     [

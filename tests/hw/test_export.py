@@ -180,6 +180,7 @@ def test_two_cores_in_one_design_read_into_32_bit_variables(simulator):
     assert "OUT -1 4\n" in run_testbench(simulator, "both", two_cores())
 
 
+@pytest.mark.slow
 @needs("verilator")
 def test_verilator_keeps_its_state_between_blocks():
     design = preset("paper4", dither="tpdf", input_bits=19, output_bits=10, interface="axis")

@@ -405,6 +405,7 @@ def test_every_keyword_of_a_strict_parser_is_reserved():
     assert keywords <= {word.replace("_", "") for word in VERILOG_WORDS}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "simulator",
     [

@@ -47,6 +47,7 @@ def test_any_design_equals_the_model_under_any_stalls(design, stalls):
     assert np.array_equal(simulate(design, x, stall_probability=stalls), Model(design).process(x))
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(designs(optimize=["none"], output_bits=[1, 2]))
 def test_no_accepted_signal_format_overflows(design):
@@ -55,6 +56,7 @@ def test_no_accepted_signal_format_overflows(design):
     assert np.array_equal(simulate(design, x), Model(design).process(x))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("preset", PRESETS)
 def test_the_three_cascades_give_the_same_bits(preset):
     design = quick_design(preset, structure="p-block")
