@@ -14,7 +14,6 @@ from amaranth.hdl import Fragment
 from nsf_design import Design, NSFError, NSFWarning, Spec, design_ntf, measure, quantize
 from nsf_design.design_file import dumps
 from nsf_design.measurement.performance import tone_at_level
-from nsf_design.modulator.rebuild import modulator_from
 from nsf_design.quantization.cost import logic_cells
 
 from ..exporter import hdl_files
@@ -56,6 +55,8 @@ def evaluate(job: Job) -> Outcome:
 
     A refusal by nsf is returned as an outcome, as it would recur. Any other failure is raised.
     """
+    from nsf_design.modulator.rebuild import modulator_from  # It loads SciPy.
+
     with warnings.catch_warnings(action="ignore", category=NSFWarning):
         try:
             if "levels" in job.options:
