@@ -7,7 +7,6 @@ from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft
 
 from ..fixed.dither import UNIFORM_BITS, Dither
 from ..fixed.saturation import Saturation
@@ -156,5 +155,7 @@ class Bench:
         return Trial(sinad_db, int(loops.overloads.sum()), periods * period)
 
     def _error_density(self) -> float:
+        from scipy import fft  # Slow to import, and a rebuild does without.
+
         spectra = fft.rfft(self._errors[:, :TONE_LANES].T * self._window)
         return float(np.mean(abs(spectra[self._is_noise]) ** 2))
