@@ -40,6 +40,7 @@ async def stream(ctx, core, samples, domain="sync"):
     return seen
 
 
+@pytest.mark.slow
 @settings(max_examples=100)
 @given(designs(), st.sampled_from([0, 0.4]))
 def test_any_design_equals_the_model_under_any_stalls(design, stalls):

@@ -35,6 +35,7 @@ def test_an_accumulator_on_cyclone_v(counter):
     assert "estimates, not Quartus" in str(result)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("target", ["ecp5", "ice40"])
 def test_an_accumulator_routed(counter, target, tmp_path):
     result = synthesize(counter, target=target, seeds=[4, 5, 6], log_directory=tmp_path / "logs")
@@ -148,6 +149,7 @@ def test_a_build_keeps_the_figures_of_its_own_verilog(tmp_path, capsys):
     assert "did not write it" in nsf(capsys, "synth", tmp_path)[1]["error"]
 
 
+@pytest.mark.slow
 def test_a_small_core_keeps_to_its_budget(tmp_path):
     """On ECP5 the run is plain, so adders that left their carry chains would break the budget."""
     export(quick_design("paper4", optimize="speed", effort=1), tmp_path)

@@ -52,6 +52,7 @@ def statuses(result):
     return {check.name: check.status for check in result.checks}
 
 
+@pytest.mark.slow
 @needs("iverilog", "verilator", "ghdl")
 @needs_formal
 def test_a_good_build_passes_every_check(build, capsys):
