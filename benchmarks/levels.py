@@ -45,6 +45,8 @@ INPUT_BITS, FULL_SCALE = 24, 2**23
 SINE_SAMPLES, SETTLING = 2**20, 4096
 LONG_SAMPLES, BLOCK = 10**8, 2**20
 SHORT_TRIAL, RECOVERY = 2**22, 2000
+#: A loop with less SINAD than this has locked up on the sine, and a lower gain is tried.
+STABLE_DB = 20
 
 
 def sine(osr, level):
@@ -136,7 +138,8 @@ def peers(levels, osr, order, level):
                 if not bench.trial(sos, samples, give_up=1, measured=0).overloads:
                     output = simulateDSM(codes / FULL_SCALE * (levels - 1), zpk, levels)[0]
                     results[k].append(sinad_db(output, cycles, osr))
-                    del pending[k]
+                    if results[k][-1] > STABLE_DB:
+                        del pending[k]
             if not pending:
                 break
     return [max(values) for values in results]
