@@ -79,7 +79,7 @@ def run(row):
 
 def print_tables(results):
     for spec in SPECS:
-        print(f"\n### {spec}\n\n| {' | '.join(title for title, _, _ in COLUMNS)} |")
+        print(f"\n## For {spec}\n\n| {' | '.join(title for title, _, _ in COLUMNS)} |")
         print("|---" + "|--:" * (len(COLUMNS) - 1) + "|")
         for result in results:
             if result["spec"] == spec:
