@@ -31,6 +31,8 @@ _FINALIST_CONSTANTS = 400
 
 #: A core is much faster than another if it has at most this share of its levels of adders.
 _MUCH_FASTER = 2 / 3
+#: A cascade takes this share more cells to have one adder fewer in series.
+_PRICE_OF_A_LEVEL = 0.02
 #: Estimates of cells for pipelined cores come out up to this factor too high, against synthesis.
 _ESTIMATE_ERROR = 1.08
 #: A much faster core is pointed out if it has at most this many times the cells.
@@ -124,18 +126,27 @@ def _best_finalist(job: Job, candidates: Candidates, effort: float) -> Draft | N
         finalists = list(filter(None, [candidates.common_word()]))
     if not finalists:
         return None
+    if STRUCTURES[plan.structure].layout is not Layout.CASCADE:
+        return min((Draft(job, constants) for constants in finalists), key=_rank)
+
+    # The first finalist's order of sections serves all, and the winner's is then looked at again.
     first, *others = finalists
-    if STRUCTURES[plan.structure].layout is Layout.CASCADE:
-        order, draft = _best_section_order(job, first, trials=2 + count)
-        others = [_reordered(constants, order) for constants in others]
-    else:
-        draft = Draft(job, first)
-    return min([draft, *(Draft(job, constants) for constants in others)], key=_rank)
+    order, draft = _best_section_order(job, first, trials=2 + count)
+    best = min([draft, *(Draft(job, _reordered(other, order)) for other in others)], key=_rank)
+    if best is draft:
+        return best
+    return min(best, _best_section_order(job, best.constants, trials=2 + count)[1], key=_rank)
 
 
 def _rank(draft: Draft) -> tuple[tuple[bool, bool], float]:
-    """Within one plan. Its registers are the same ones in each draft, so the logic decides."""
-    return draft.flaws, draft.cost.cells
+    """Within one plan. Its registers are the same ones in each draft, so the logic decides.
+
+    In a cascade, the constants and their order also set the length of the loop.
+    """
+    cost = draft.cost
+    if STRUCTURES[draft.constants.structure].layout is Layout.CASCADE:
+        return draft.flaws, cost.cells * (1 + _PRICE_OF_A_LEVEL) ** cost.levels
+    return draft.flaws, cost.cells
 
 
 def _best_section_order(job: Job, constants: Constants, trials: int) -> tuple[Sequence[int], Draft]:

@@ -49,6 +49,7 @@ def test_presets_keep_their_specification(preset, optimize):
     assert np.percentile(abs(measured.psd_db - measured.theory_db), 90) < 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "spec",
     [
@@ -135,6 +136,7 @@ def test_is_deterministic_and_beats_plain_rounding():
     assert first.nonzero_digits < 0.7 * quick_design("paper8", optimize="none").nonzero_digits
 
 
+@pytest.mark.slow
 def test_a_scout_that_is_not_minimum_phase_does_not_rule_its_structure_out():
     spec = Spec(order=4, bands=1 / 32, suppression_db=70)
     chosen, cascade = (
