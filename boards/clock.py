@@ -8,6 +8,7 @@ from itertools import product
 from amaranth import ClockDomain, Elaboratable, Module, Mux, Signal, Value
 
 from nsf_design import DACDesign, Design, NSFWarning
+from nsf_design.dac import rates
 
 from .demo.demo import check_design, check_sample_rate
 
@@ -59,10 +60,7 @@ class ClockPlan:
 
 def hertz(value: float) -> str:
     """A frequency with its unit, such as ``48 kHz``."""
-    for scale, unit in ((1e6, "MHz"), (1e3, "kHz")):
-        if value >= scale:
-            return f"{value / scale:.6g} {unit}"
-    return f"{value:.6g} Hz"
+    return rates.hertz(value, digits=6)
 
 
 def _nearest_divider(ratio: float) -> int:
