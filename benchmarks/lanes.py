@@ -38,7 +38,7 @@ class Row(NamedTuple):
 ROWS = [
     Row(QUARTER, "none", 1),
     *(Row(QUARTER, "area", lanes, 3 if lanes == 8 else 1) for lanes in (1, 2, 4, 8, 16)),
-    *(Row(QUARTER, "speed", lanes) for lanes in (1, 2, 4, 8, 16)),
+    *(Row(QUARTER, "speed", lanes, 3 if lanes == 16 else 1) for lanes in (1, 2, 4, 8, 16)),
     Row(HALF, "none", 1),
     *(Row(HALF, "area", lanes, 3 if lanes == 8 else 1) for lanes in (1, 2, 4, 8)),
 ]
