@@ -316,3 +316,22 @@ def test_an_input_that_leaves_no_room():
 def test_extreme_specifications_raise_no_numerical_warning(fields):
     with suppress(NSFError):
         assert np.isfinite(analyze(design_ntf(Spec(**fields))).peak_gain_db)
+
+
+@pytest.mark.parametrize(
+    ("order", "band", "objective"),
+    [(1, 1 / 64, "peak"), (1, 1 / 64, "power"), (2, 1 / 64, "peak"), (3, (0.3, 0.35), "peak")],
+)
+def test_more_gain_than_an_order_can_use_costs_no_depth(order, band, objective):
+    def noise_db(gain_db):
+        spec = Spec(order=order, bands=[band], max_gain_db=gain_db, objective=objective)
+        return analyze(design_ntf(spec)).in_band_power_db
+
+    modest_db = noise_db(5)
+    assert modest_db < -10
+    assert max(map(noise_db, (12, 60))) <= modest_db + 0.1
+
+
+def test_a_long_output_does_not_flatten_the_deepest_first_order():
+    deepest = design_deepest(Spec(order=1, bands=1 / 64), output_bits=12, input_level=0.5)
+    assert analyze(deepest.ntf).suppression_db > -20 * np.log10(2 * np.sin(np.pi / 128))

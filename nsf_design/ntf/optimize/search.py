@@ -14,7 +14,7 @@ from .factored import Factored
 from .forms import Form
 from .hops import hops
 from .point import Point
-from .starts import starts
+from .starts import modest_starts, starts
 
 
 class _Heat(NamedTuple):
@@ -32,6 +32,10 @@ _MOST_STEPS = 200
 _EVALUATIONS, _EVALUATIONS_PER_ORDER = 170, 15
 #: A lone elliptic start that is this short of the limits shows that the order is too low.
 _FAR_OFF_DB = 1.0
+#: A level this far from another is clearly not the same.
+_CLEAR_DB = 0.5
+#: A second descent replaces the first if it is this much better.
+_WORTHWHILE_DB = 0.05
 #: Progress is logged at this interval.
 _QUIET_SECONDS = 2.0
 
@@ -40,6 +44,8 @@ def best(spec: Spec, order: int) -> Point:
     """The best filter that the whole search finds. It may miss the limits."""
     search = _Search(spec, order, Budget())
     leader = search.descend(starts(spec, order))
+    if not spec.fir and None in spec.depths_db and _leaves_gain_unused(leader.point):
+        leader = search.retry(leader, modest_starts(spec, order))
     # With one band edge, the elliptic start already has every root in its right place.
     if order > 1 and (spec.weighting or len(band_edges(spec.bands)) > 1):
         leader = search.hop(leader)
@@ -59,6 +65,11 @@ def first_look(spec: Spec, order: int, budget: Budget, *, even_if_far_off: bool 
     return _Search(spec, order, budget).descend(forms).finish()
 
 
+def _leaves_gain_unused(point: Point) -> bool:
+    """Whether a filter that was to be as deep as its limits allow stays clear of them all."""
+    return all(levels.max() < -_CLEAR_DB for levels in point.limits) or point.goal_db > -_CLEAR_DB
+
+
 class _Search:
     def __init__(self, spec: Spec, order: int, budget: Budget) -> None:
         self._spec, self._order, self._budget = spec, order, budget
@@ -68,6 +79,17 @@ class _Search:
     def descend(self, forms: Iterable[Form]) -> Descent:
         """Race the forms, and take the winner to its optimum."""
         return self._run(self._race(forms, _START_HEATS), _MOST_STEPS)
+
+    def retry(self, leader: Descent, fields: Iterable[Iterable[Form]]) -> Descent:
+        """Descend from each field of starts in turn, until one no longer beats a useful leader."""
+        for forms in fields:
+            rival = self.descend(forms)
+            gained_db = leader.point.merit(leader.price) - rival.point.merit(leader.price)
+            if gained_db > _WORTHWHILE_DB:
+                leader = rival
+            elif leader.point.goal_db < -_CLEAR_DB:
+                break
+        return leader
 
     def hop(self, leader: Descent) -> Descent:
         """Race variations of the leader against it, for as long as the allowance lasts."""

@@ -1,6 +1,7 @@
 """Where descents begin. An IIR problem has local optima, so it gets several, the best first."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,6 +16,8 @@ from .taps import Taps, fir_grid
 _DEEPEST_FIT_DB = 200.0
 #: The gain at which a design with no cap begins.
 _UNCAPPED_GAIN_DB = 30.0
+#: Even the first order can use this much gain.
+_LEAST_AIM_DB = 1.5
 #: A rule of thumb: the gain in dB is about this many times log₁₀ of the l1 norm.
 _GAIN_DB_PER_L1_DECADE = 14
 #: An FIR start becomes an IIR start with poles at these multiples of its zeros.
@@ -36,6 +39,17 @@ def starts(spec: Spec, order: int) -> list[Form]:
         zeros = np.roots(_least_squares(spec, order).impulse())
         found[1:1] = [(zeros, zeros * scale) for scale in _POLE_SCALES]
     return [Factored.from_roots(*_filled_up(roots, order), spec) for roots in found]
+
+
+def modest_starts(spec: Spec, order: int) -> Iterator[list[Form]]:
+    """Starts that aim at half the gain that `spec` allows, then at a quarter, and so on.
+
+    A start that aims far beyond what its order can use collapses to a flat response.
+    """
+    gain_db = _expected_gain_db(spec) / 2
+    while gain_db >= _LEAST_AIM_DB:
+        yield starts(replace(spec, max_gain_db=gain_db), order)
+        gain_db /= 2
 
 
 def _expected_gain_db(spec: Spec) -> float:
