@@ -105,10 +105,9 @@ def explore(
     >>> from nsf_design import Spec
     >>> from nsf_hw import explore
     >>> spec = Spec(order=1, bands=0.125, suppression_db=6)
+    >>> options = {"input_bits": 16, "output_bits": [6, 8], "effort": 0}
     >>> with ThreadPoolExecutor(1) as pool:
-    ...     result = explore(
-    ...         spec, "sweep", input_bits=16, output_bits=[6, 8], effort=0, executor=pool
-    ...     )
+    ...     result = explore(spec, "sweep", **options, executor=pool)
     >>> [point.name for point in result.points]
     ['o1-s6-b6', 'o1-s6-b8']
     """
