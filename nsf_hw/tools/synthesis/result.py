@@ -50,9 +50,17 @@ class Synthesis:
     Examples
     --------
     >>> result = Synthesis(
-    ...     target="ecp5", top="shaper", cells=900, registers=700, multipliers=0, latches=0,
-    ...     seeds=(1, 2, 3), seed_fmax_mhz=(210.0, 190.0, 200.0), samples_per_clock=4,
-    ...     tools="Yosys and nextpnr", verilog_sha256="",
+    ...     target="ecp5",
+    ...     top="shaper",
+    ...     cells=900,
+    ...     registers=700,
+    ...     multipliers=0,
+    ...     latches=0,
+    ...     seeds=(1, 2, 3),
+    ...     seed_fmax_mhz=(210.0, 190.0, 200.0),
+    ...     samples_per_clock=4,
+    ...     tools="Yosys and nextpnr",
+    ...     verilog_sha256="",
     ... )
     >>> result.fmax_mhz, result.megasamples_per_second
     (200.0, 800.0)
