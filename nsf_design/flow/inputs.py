@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from ..fixed.dither import LFSR_BITS, LFSR_TAP, UNIFORM_BITS, Dither
 from ..fixed.word import Word
-from .nodes import Grids, Node
+from .nodes import Grids, Node, WholeNumber
 
 
 @dataclass(frozen=True)
@@ -33,19 +33,11 @@ class Input(Node):
 
 
 @dataclass(frozen=True)
-class WholePart(Node):
+class WholePart(WholeNumber):
     """`source` rounded down to a multiple of 2**`whole_bits` steps."""
 
-    source: str
     whole_bits: int
     is_wiring = True
-
-    @property
-    def sources(self) -> tuple[str, ...]:
-        return (self.source,)
-
-    def exact_fraction_bits(self, grids: Grids) -> int:
-        return 0
 
     def word(self, words: Mapping[str, Word], grids: Grids) -> Word:
         source = words[self.source]

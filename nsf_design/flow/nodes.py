@@ -69,6 +69,20 @@ class Node(ABC):
 
 
 @dataclass(frozen=True)
+class WholeNumber(Node):
+    """A whole number that is computed from one word."""
+
+    source: str
+
+    @property
+    def sources(self) -> tuple[str, ...]:
+        return (self.source,)
+
+    def exact_fraction_bits(self, grids: Grids) -> int:
+        return 0
+
+
+@dataclass(frozen=True)
 class Sum(Node):
     """The exact sum of constant multiples of words, which may then be rounded.
 

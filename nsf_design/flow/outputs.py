@@ -4,23 +4,15 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from ..fixed.word import Word
-from .nodes import Grids, Node
+from .nodes import Grids, WholeNumber
 
 
 @dataclass(frozen=True)
-class Outside(Node):
+class Outside(WholeNumber):
     """A flag: one if `source` does not fit in `bits` bits of two's complement."""
 
-    source: str
     bits: int
     is_code = True
-
-    @property
-    def sources(self) -> tuple[str, ...]:
-        return (self.source,)
-
-    def exact_fraction_bits(self, grids: Grids) -> int:
-        return 0
 
     def word(self, words: Mapping[str, Word], grids: Grids) -> Word:
         return Word(0, 1)
@@ -35,24 +27,16 @@ class Outside(Node):
 
 
 @dataclass(frozen=True)
-class OutputCode(Node):
+class OutputCode(WholeNumber):
     """`source` in `bits` bits. Offset binary adds half of their range."""
 
-    source: str
     bits: int
     offset_binary: bool
     is_code = True
 
     @property
-    def sources(self) -> tuple[str, ...]:
-        return (self.source,)
-
-    @property
     def offset(self) -> int:
         return 1 << (self.bits - 1) if self.offset_binary else 0
-
-    def exact_fraction_bits(self, grids: Grids) -> int:
-        return 0
 
     def word(self, words: Mapping[str, Word], grids: Grids) -> Word:
         fits = Word.signed(self.bits)

@@ -6,7 +6,7 @@ from fractions import Fraction
 
 from ..fixed.text import number_text
 from ..fixed.word import Word, ends
-from .nodes import Grids, Node
+from .nodes import Grids, Node, WholeNumber
 from .quantizers import Quantizer
 
 
@@ -159,19 +159,11 @@ class Limiter(Node):
 
 
 @dataclass(frozen=True)
-class LevelCode(Node):
+class LevelCode(WholeNumber):
     """The number of the level `source`, counted from 0 at the lowest."""
 
-    source: str
     levels: int
     is_code = True
-
-    @property
-    def sources(self) -> tuple[str, ...]:
-        return (self.source,)
-
-    def exact_fraction_bits(self, grids: Grids) -> int:
-        return 0
 
     def word(self, words: Mapping[str, Word], grids: Grids) -> Word:
         return Word(0, self.levels - 1)
