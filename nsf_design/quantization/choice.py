@@ -135,7 +135,8 @@ def _best_finalist(job: Job, candidates: Candidates, effort: float) -> Draft | N
     best = min([draft, *(Draft(job, _reordered(other, order)) for other in others)], key=_rank)
     if best is draft:
         return best
-    return min(best, _best_section_order(job, best.constants, trials=2 + count)[1], key=_rank)
+    trials = min(2 + count, len(best.constants.sections))
+    return min(best, _best_section_order(job, best.constants, trials)[1], key=_rank)
 
 
 def _rank(draft: Draft) -> tuple[tuple[bool, bool], float]:
