@@ -68,7 +68,9 @@ def test_a_build_that_misses_its_theory_says_why(tmp_path, capsys):
 
 def test_a_core_that_differs_from_the_model_is_not_written(tmp_path, capsys, monkeypatch):
     process = Model.process
-    monkeypatch.setattr(Model, "process", lambda *a: Output(process(*a).samples ^ 1, [0] * 512))
+    monkeypatch.setattr(
+        Model, "process", lambda *a: Output(*np.bitwise_xor(process(*a), [[1], [0]]))
+    )
     status, result = nsf(capsys, "build", "--preset", "paper4", "--effort", 0, "-o", tmp_path)
     assert status == 1
     assert "differ at sample 0" in result["error"]
