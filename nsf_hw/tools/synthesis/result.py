@@ -49,6 +49,7 @@ class Synthesis:
 
     Examples
     --------
+    >>> from nsf_hw import Synthesis
     >>> result = Synthesis(
     ...     target="ecp5",
     ...     top="shaper",
