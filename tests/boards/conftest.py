@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
+from nsf_boards import ULX3SPlatform
 from nsf_design import Spec, design_ntf, quantize
 
 #: Stand-ins for the vendors' primitives, from their documented behaviour.
@@ -123,9 +124,29 @@ def band_noise_db(error, low, high):
     return 10 * np.log10(12 * density[(low < shares) & (shares < high)].mean())
 
 
+def run_ulx3s(folder, top, outputs, steps, corrupt):
+    """The pins are those of the board's own constraints file, the lowest bit first."""
+    files = ULX3SPlatform().build(top, do_build=False, debug_verilog=True).files
+    (folder / "top.v").write_text(files["top.debug.v"])
+    (folder / "core.v").write_text(corrupt(re.sub("//.*", "", files["noise_shaper.v"])))
+    return run_top(
+        folder,
+        "top",
+        ["top.v", "core.v"],
+        dict(re.findall(r'LOCATE COMP "(.*)" SITE "(.*)"', files["top.lpf"])),
+        oscillator=("G2", 25e6),
+        clock="A4",
+        inputs={"fire1": "R1", "switches": "E8 D8 D7"},
+        outputs={"left": "E4 D3 C3 B3", "right": "A3 B5 D5 C5", **outputs},
+        steps=steps,
+    )
+
+
 @pytest.fixture(scope="session")
 def bench():
-    return SimpleNamespace(run=run_top, fit_tone=fit_tone, band_noise_db=band_noise_db)
+    return SimpleNamespace(
+        run=run_top, run_ulx3s=run_ulx3s, fit_tone=fit_tone, band_noise_db=band_noise_db
+    )
 
 
 @pytest.fixture(scope="session")

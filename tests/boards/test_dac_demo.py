@@ -7,7 +7,7 @@ import pytest
 from dac_support import quick_dac
 from support import needs
 
-from nsf_boards import DE1SoCPlatform, DE1SoCTop, ULX3SPlatform, ULX3STop
+from nsf_boards import DE1SoCPlatform, DE1SoCTop, ULX3STop
 from nsf_design.dac.analog import Listener
 
 #: The self-test's 64 frames of 128 clocks, and the time for the PLL and the reset.
@@ -15,20 +15,8 @@ TEST_CLOCKS = 64 * 128 + 64
 
 
 def on_the_ulx3s(bench, folder, top, steps, corrupt=lambda text: text):
-    files = ULX3SPlatform().build(top, do_build=False, debug_verilog=True).files
-    (folder / "top.v").write_text(files["top.debug.v"])
-    (folder / "core.v").write_text(corrupt(re.sub("//.*", "", files["noise_shaper.v"])))
-    return bench.run(
-        folder,
-        "top",
-        ["top.v", "core.v"],
-        dict(re.findall(r'LOCATE COMP "(.*)" SITE "(.*)"', files["top.lpf"])),
-        oscillator=("G2", 25e6),
-        clock="A4",
-        inputs={"fire1": "R1", "switches": "E8 D8 D7"},
-        outputs={"left": "E4 D3 C3 B3", "right": "A3 B5 D5 C5", "gp0": "B11", "leds": "B2 C2 C1"},
-        steps=[(TEST_CLOCKS, {}), *steps],
-    )
+    outputs = {"gp0": "B11", "leds": "B2 C2 C1"}
+    return bench.run_ulx3s(folder, top, outputs, [(TEST_CLOCKS, {}), *steps], corrupt)
 
 
 @pytest.mark.slow

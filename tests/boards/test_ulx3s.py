@@ -11,27 +11,8 @@ from nsf_design import NSFError
 
 
 def simulate(bench, folder, top, steps, corrupt=lambda text: text):
-    files = ULX3SPlatform().build(top, do_build=False, debug_verilog=True).files
-    (folder / "top.v").write_text(files["top.debug.v"])
-    (folder / "core.v").write_text(corrupt(re.sub("//.*", "", files["noise_shaper.v"])))
-    # The pins are those of the board's own constraints file, the lowest bit first.
-    return bench.run(
-        folder,
-        "top",
-        ["top.v", "core.v"],
-        dict(re.findall(r'LOCATE COMP "(.*)" SITE "(.*)"', files["top.lpf"])),
-        oscillator=("G2", 25e6),
-        clock="A4",
-        inputs={"fire1": "R1", "switches": "E8 D8 D7"},
-        outputs={
-            "left": "E4 D3 C3 B3",
-            "right": "A3 B5 D5 C5",
-            "word": "B11 A10 A9 B9",
-            "leds": "B2 C2 C1 D2 D1 E2 E1 H3",
-            "wifi_gpio0": "L2",
-        },
-        steps=[(4096 + 96, {}), *steps],
-    )
+    outputs = {"word": "B11 A10 A9 B9", "leds": "B2 C2 C1 D2 D1 E2 E1 H3", "wifi_gpio0": "L2"}
+    return bench.run_ulx3s(folder, top, outputs, [(4096 + 96, {}), *steps], corrupt)
 
 
 @needs("iverilog", "vvp")
